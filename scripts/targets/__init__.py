@@ -1,0 +1,1 @@
+"""The systems on which scripts/run-on can run the suite."""
