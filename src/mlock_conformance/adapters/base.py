@@ -1,0 +1,208 @@
+"""The adapter interface. The class itself serves any POSIX system that has none of its own."""
+
+import ctypes
+import mmap
+import os
+import platform
+import resource
+from collections.abc import Callable, Iterable
+from contextlib import AbstractContextManager, nullcontext
+from typing import ClassVar, NamedTuple
+
+from mlock_conformance.adapters.libc import SIGNATURES, Libc, Signature
+from mlock_conformance.errors import Unsupported
+
+# Takes an address and a number of pages, and gives a page map or raises Unsupported.
+Observer = Callable[[int, int], str]
+
+NOBODY = 65534
+
+
+class Mapped(NamedTuple):
+    """One entry of the kernel's map of this process."""
+
+    start: int
+    end: int
+    locked: bool
+
+
+class Footprint(NamedTuple):
+    """The size of this process in bytes, as mlockall(MCL_CURRENT) sees it."""
+
+    charged: int  # what counts against the limit
+    resident: int  # what would be brought into memory
+
+
+class Adapter:
+    manual: ClassVar[str] = "posix"
+    signatures: ClassVar[dict[str, Signature]] = SIGNATURES
+    symbols: ClassVar[dict[str, str]] = {}  # where the symbol is not the function's name
+
+    # Only those that Python's mmap module lacks. These values are usual, but not standard.
+    constants: ClassVar[dict[str, int]] = {
+        "PROT_NONE": 0,
+        "MAP_FIXED": 0x10,
+        "MCL_CURRENT": 1,
+        "MCL_FUTURE": 2,
+        "MS_ASYNC": 1,
+        "MS_SYNC": 4,
+        "MS_INVALIDATE": 2,
+    }
+
+    # Observers that may be blind here, and so count only once they have seen a lock.
+    unproven_observers: ClassVar[set[str]] = {"msync"}
+    privilege_lifts_limit: ClassVar[bool] = False
+    how_to_get_privilege: ClassVar[str] = "run as root"
+
+    def __init__(self) -> None:
+        self.libc = Libc(self.signatures, self.symbols)
+        self.page_size = self.libc.number("getpagesize")
+        self._dropped_root = False
+
+    # What the system is
+
+    def system(self) -> str:
+        """The name under which its baseline is kept."""
+        return platform.system().lower()
+
+    def libc_name(self) -> str:
+        return "system"
+
+    def constant(self, name: str) -> int:
+        value = self.constants.get(name, getattr(mmap, name, None))
+        if value is None:
+            raise Unsupported(f"this system has no {name}")
+        return value
+
+    def flags(self, expression: str) -> int:
+        """The value of `0`, `A` or `A | B`."""
+        return sum(self.constant(name) for name in expression.split(" | ") if name != "0")
+
+    def lock_call(self, name: str, *arguments: int) -> str:
+        """Make one of the calls under test."""
+        return self.libc.result(name, *arguments) if name in self.libc.functions else "ENOSYS"
+
+    def kernel_lacks(self, call: str) -> bool:
+        """Whether the C library hides the kernel's ENOSYS for this call."""
+        return False
+
+    # Looking at memory
+
+    def lock_observers(self) -> dict[str, Observer]:
+        """Ways to see which pages are locked, best first."""
+        return {"msync": self.locked_by_msync}
+
+    def locked_by_msync(self, address: int, pages: int) -> str:
+        states = {"ok": ".", "EBUSY": "L"}
+
+        def state(page: int) -> str:
+            # Holes first, since gVisor answers EBUSY for one just below a locked page.
+            if self.msync_page(page, "MS_ASYNC") in ("ENOMEM", "EFAULT"):
+                return "_"
+            answer = self.msync_page(page, "MS_INVALIDATE")
+            if answer not in states:
+                raise Unsupported(f"msync answers {answer}")
+            return states[answer]
+
+        return "".join(map(state, self.each_page(address, pages)))
+
+    def msync_page(self, page: int, flags: str) -> str:
+        return self.libc.result("msync", page, self.page_size, self.flags(flags))
+
+    def each_page(self, address: int, pages: int) -> range:
+        return range(address, address + pages * self.page_size, self.page_size)
+
+    def page_map(self, entries: Iterable[Mapped], address: int, pages: int) -> str:
+        """Draw a range from the kernel's map entries, which come in order of address."""
+        states = ["_"] * pages
+        for start, end, locked in entries:
+            first = max((start - address) // self.page_size, 0)
+            last = min((end - address) // self.page_size, pages)
+            if first < last:
+                states[first:last] = ("L" if locked else ".") * (last - first)
+            if last == pages:
+                break
+        return "".join(states)
+
+    def mincore(self, address: int, pages: int) -> bytes:
+        vector = ctypes.create_string_buffer(pages)
+        answer = self.libc.result("mincore", address, pages * self.page_size, vector)
+        if answer != "ok":
+            raise Unsupported(f"mincore answers {answer}")
+        return vector.raw
+
+    def resident(self, address: int, pages: int) -> str:
+        return "".join("R" if byte & 1 else "." for byte in self.mincore(address, pages))
+
+    def charged_pages(self) -> int:
+        raise Unsupported("this system does not report a process's locked total")
+
+    def footprint(self) -> Footprint:
+        """With no map to read, a generous guess for a Python process."""
+        return Footprint(charged=192 << 20, resident=192 << 20)
+
+    def stack_address(self) -> int:
+        raise Unsupported("the stack's address is known only on Linux")
+
+    def max_mappings(self) -> int:
+        raise Unsupported("this system has no known limit on the number of mappings")
+
+    # Pushing pages out
+
+    def stay_on_cpu(self) -> None:
+        """Prepare for `evict`."""
+
+    def evict(self, address: int, pages: int, file: int | None) -> None:
+        """Try to push a mapping's pages out of memory without losing their contents."""
+        raise Unsupported("no way to evict a page is known on this system")
+
+    # Limits and privilege
+
+    def limits(self) -> tuple[int | None, int | None]:
+        """The soft and hard RLIMIT_MEMLOCK in bytes. None is unlimited."""
+        if not hasattr(resource, "RLIMIT_MEMLOCK"):
+            return None, None
+        soft, hard = (
+            None if limit == resource.RLIM_INFINITY else limit
+            for limit in resource.getrlimit(resource.RLIMIT_MEMLOCK)
+        )
+        return soft, hard
+
+    def set_limit(self, soft: int | None) -> None:
+        """Set the soft limit and leave the hard one alone. None is as high as it goes."""
+        if hasattr(resource, "RLIMIT_MEMLOCK"):
+            hard = resource.getrlimit(resource.RLIMIT_MEMLOCK)[1]
+            resource.setrlimit(resource.RLIMIT_MEMLOCK, (hard if soft is None else soft, hard))
+        elif soft is not None:
+            raise Unsupported("this system has no RLIMIT_MEMLOCK")
+
+    def is_privileged(self) -> bool:
+        """Runs in a process of its own, so it may find out by trying."""
+        return os.geteuid() == 0
+
+    def drop_privilege(self) -> None:
+        if os.geteuid() == 0:
+            os.seteuid(NOBODY)
+            self._dropped_root = True
+
+    def regain_privilege(self) -> None:
+        """Get back what the process needs in order to report its result."""
+        if self._dropped_root:
+            os.seteuid(0)
+
+    # System-wide settings, for throwaway machines only
+
+    def settings_restored(self) -> AbstractContextManager[None]:
+        """Surrounds the case in its parent, so that even a crash leaves nothing changed."""
+        return nullcontext()
+
+    def enter_own_budget(self) -> None:
+        """Called in the case's process before it maps anything."""
+
+    def system_limit(self, spare_pages: int) -> AbstractContextManager[None]:
+        """While it lasts, the system can spare no more than about this many pages."""
+        raise Unsupported("this system's limit on locked memory cannot be set")
+
+    def squeeze(self) -> None:
+        """Make the kernel reclaim all that it can from this process."""
+        raise Unsupported("no way to force reclaim is known on this system")

@@ -1,0 +1,153 @@
+"""Linux, and the systems that call themselves Linux."""
+
+import ctypes
+import os
+import platform
+from contextlib import AbstractContextManager, suppress
+from ctypes import c_int, c_long, c_size_t, c_ssize_t, c_uint32, c_ulong, c_void_p
+from typing import ClassVar
+
+from mlock_conformance.adapters import linux_abi, linux_proc
+from mlock_conformance.adapters.base import Adapter, Footprint, Observer
+from mlock_conformance.adapters.libc import SIGNATURES, SIZE_MAX, Signature
+from mlock_conformance.adapters.linux_cgroup import MemoryGroup
+from mlock_conformance.errors import Unsupported
+
+# Other kernels behind Linux's name, by what uname shows. They must not inherit its baseline.
+IMITATORS = {
+    "#1 SMP Sun Jan 10 15:06:54 PST 2016": "gvisor",
+    "gvisor": "gvisor",
+    "-Microsoft": "wsl1",
+    "FreeBSD": "linuxulator",
+    "BrandZ": "lx-zone",
+}
+
+
+class CapabilityHeader(ctypes.Structure):
+    _fields_ = (("version", c_uint32), ("pid", c_int))
+
+
+class CapabilitySets(ctypes.Structure):
+    _fields_ = (("effective", c_uint32), ("permitted", c_uint32), ("inheritable", c_uint32))
+
+
+class Linux(Adapter):
+    manual = "linux"
+    constants: ClassVar[dict[str, int]] = linux_abi.constants(linux_abi.architecture())
+    signatures: ClassVar[dict[str, Signature]] = SIGNATURES | {
+        "mlock2": (c_int, c_void_p, c_size_t, c_uint32),
+        "mremap": (c_ssize_t, c_void_p, c_size_t, c_size_t, c_int, c_void_p),
+        "sbrk": (c_ssize_t, c_ssize_t),
+        "capget": (c_int, c_void_p, c_void_p),
+        "capset": (c_int, c_void_p, c_void_p),
+        "getauxval": (c_ulong, c_ulong),
+        "sched_getcpu": (c_int,),
+        "syscall": (c_long, c_long, c_ulong, c_ulong, c_ulong),
+    }
+    # On 32-bit glibc, plain mmap takes a 32-bit offset. musl has only the 64-bit one.
+    symbols: ClassVar[dict[str, str]] = {"mmap": "mmap64"} if SIZE_MAX < 1 << 32 else {}
+    unproven_observers: ClassVar[set[str]] = set()
+    privilege_lifts_limit = True
+    how_to_get_privilege = "run as root, with CAP_IPC_LOCK and outside any user namespace"
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._group = MemoryGroup()
+
+    def system(self) -> str:
+        uname = f"{platform.release()} {platform.version()}"
+        return next((name for sign, name in IMITATORS.items() if sign in uname), "linux")
+
+    def libc_name(self) -> str:
+        with suppress(ValueError, OSError):
+            return os.confstr("CS_GNU_LIBC_VERSION") or "not glibc"
+        return "not glibc"
+
+    def lock_call(self, name: str, *arguments: int) -> str:
+        if name == "mlock2" and name not in self.libc.functions:  # old glibc and musl
+            return self.libc.result("syscall", self.constant("SYS_mlock2"), *arguments)
+        return super().lock_call(name, *arguments)
+
+    def kernel_lacks(self, call: str) -> bool:
+        # glibc's mlock2 turns ENOSYS into EINVAL.
+        number = self.constants.get("SYS_mlock2")
+        if call != "mlock2" or number is None:
+            return False
+        return self.libc.result("syscall", number, 0, 0, 0) == "ENOSYS"
+
+    def lock_observers(self) -> dict[str, Observer]:
+        return {"smaps": self._locked_by_smaps, "msync": self.locked_by_msync}
+
+    def _locked_by_smaps(self, address: int, pages: int) -> str:
+        return self.page_map(linux_proc.smaps(), address, pages)
+
+    def charged_pages(self) -> int:
+        return linux_proc.status_bytes("VmLck") // self.page_size
+
+    def footprint(self) -> Footprint:
+        try:
+            return Footprint(linux_proc.status_bytes("VmSize"), linux_proc.accessible_bytes())
+        except Unsupported:
+            return super().footprint()
+
+    def stack_address(self) -> int:
+        # The kernel puts these random bytes on the first stack.
+        return self.libc.number("getauxval", self.constant("AT_RANDOM"))
+
+    def max_mappings(self) -> int:
+        return int(linux_proc.read("/proc/sys/vm/max_map_count"))
+
+    def stay_on_cpu(self) -> None:
+        # A new page waits in its CPU's batch, where MADV_PAGEOUT from another CPU misses it.
+        with suppress(OSError, ValueError):
+            os.sched_setaffinity(0, {self.libc.number("sched_getcpu")})
+
+    def evict(self, address: int, pages: int, file: int | None) -> None:
+        # Reclaim passes over a page that is mapped twice, so file pages are also dropped
+        # from each mapping that allows it, and then from the page cache.
+        for advice in ["MADV_PAGEOUT"] if file is None else ["MADV_PAGEOUT", "MADV_DONTNEED"]:
+            for page in self.each_page(address, pages):
+                self.libc.result("madvise", page, self.page_size, self.constant(advice))
+        if file is not None:
+            os.fsync(file)
+            os.posix_fadvise(file, 0, 0, os.POSIX_FADV_DONTNEED)
+
+    def _capabilities(self) -> tuple[CapabilityHeader, "ctypes.Array[CapabilitySets]"]:
+        header = CapabilityHeader(self.constant("_LINUX_CAPABILITY_VERSION_3"), 0)
+        sets = (CapabilitySets * 2)()
+        self.libc.result("capget", ctypes.byref(header), sets)
+        return header, sets
+
+    def is_privileged(self) -> bool:
+        # Root in a user namespace holds the capability to no effect, so try it. Either of
+        # two calls will do, or an mlock that limited the privileged would pass as "no root".
+        if not self._capabilities()[1][0].effective & 1 << self.constant("CAP_IPC_LOCK"):
+            return False
+        self.set_limit(0)
+        size, flags = self.page_size, self.flags("MAP_PRIVATE | MAP_ANON")
+        read, locked = self.constant("PROT_READ"), self.constant("MAP_LOCKED")
+        if self.libc.number("mmap", None, size, read, flags | locked, -1, 0) != -1:
+            return True
+        page = self.libc.number("mmap", None, size, read, flags, -1, 0) & SIZE_MAX
+        return self.lock_call("mlock", page, size) == "ok"
+
+    def drop_privilege(self) -> None:
+        header, sets = self._capabilities()
+        bit = 1 << self.constant("CAP_IPC_LOCK")
+        if sets[0].effective & bit:
+            sets[0].effective &= ~bit
+            sets[0].permitted &= ~bit
+            if (answer := self.libc.result("capset", ctypes.byref(header), sets)) != "ok":
+                raise Unsupported(f"cannot drop CAP_IPC_LOCK ({answer}): run as an ordinary user")
+
+    def settings_restored(self) -> AbstractContextManager[None]:
+        return self._group.existing()
+
+    def enter_own_budget(self) -> None:
+        self._group.join()
+
+    def system_limit(self, spare_pages: int) -> AbstractContextManager[None]:
+        return self._group.limited(spare_pages * self.page_size)
+
+    def squeeze(self) -> None:
+        self._group.reclaim()

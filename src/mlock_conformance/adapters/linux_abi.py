@@ -1,0 +1,53 @@
+"""The Linux constants that depend on the architecture."""
+
+import sys
+import sysconfig
+
+COMMON = {
+    "PROT_NONE": 0,
+    "MAP_FIXED": 0x10,
+    "MAP_LOCKED": 0x2000,
+    "MCL_CURRENT": 1,
+    "MCL_FUTURE": 2,
+    "MCL_ONFAULT": 4,
+    "MLOCK_ONFAULT": 1,
+    "MS_ASYNC": 1,
+    "MS_INVALIDATE": 2,
+    "MS_SYNC": 4,
+    "MADV_COLD": 20,
+    "MADV_PAGEOUT": 21,
+    "MREMAP_MAYMOVE": 1,
+    "MREMAP_FIXED": 2,
+    "MREMAP_DONTUNMAP": 4,
+    "AT_RANDOM": 25,
+    "CAP_IPC_LOCK": 14,
+    "_LINUX_CAPABILITY_VERSION_3": 0x20080522,
+}
+
+HIGH_MCL = {"MCL_CURRENT": 0x2000, "MCL_FUTURE": 0x4000, "MCL_ONFAULT": 0x8000}
+
+# By the prefix of the architecture's name; the first match wins.
+DIFFERENCES: dict[tuple[str, ...], dict[str, int]] = {
+    ("x86_64",): {"SYS_mlock2": 325},
+    ("i386", "i486", "i586", "i686"): {"SYS_mlock2": 376},
+    ("aarch64", "riscv", "loongarch"): {"SYS_mlock2": 284},
+    ("arm",): {"SYS_mlock2": 390},
+    ("s390",): {"SYS_mlock2": 374},
+    ("powerpc", "ppc"): HIGH_MCL | {"MAP_LOCKED": 0x80, "SYS_mlock2": 378},
+    ("sparc",): HIGH_MCL | {"MAP_LOCKED": 0x100, "SYS_mlock2": 356},
+    ("mips64",): {"MAP_LOCKED": 0x8000, "SYS_mlock2": 5319},
+    ("mips",): {"MAP_LOCKED": 0x8000, "SYS_mlock2": 4359},
+}
+
+
+def constants(architecture: str) -> dict[str, int]:
+    for prefixes, differences in DIFFERENCES.items():
+        if architecture.startswith(prefixes):
+            return COMMON | differences
+    return COMMON
+
+
+def architecture() -> str:
+    """What this Python was built for. uname would name the kernel's, even in a 32-bit userland."""
+    triplet = getattr(sys.implementation, "_multiarch", "")
+    return str(triplet or sysconfig.get_config_var("HOST_GNU_TYPE")).partition("-")[0]

@@ -1,0 +1,47 @@
+"""Sets a case's needs against the host. A short environment blocks; it never diverges."""
+
+from mlock_conformance.adapters.base import Adapter
+from mlock_conformance.execution.probe import Conditions
+from mlock_conformance.needs import MOST_LOCKED_BYTES, Needs
+
+GROWTH_BYTES = 4 << 20  # the interpreter may grow between our look at it and mlockall
+
+
+def obstacle(needs: Needs, adapter: Adapter, conditions: Conditions) -> str:
+    """Why the case cannot run here and what to change, or nothing."""
+    if missing := sorted(needs.calls & conditions.missing_calls):
+        return f"{missing[0]} is not implemented"
+    hard = adapter.limits()[1]
+    if needs.calls and conditions.refusal:
+        small = hard is not None and hard < adapter.page_size
+        remedy = "raise `ulimit -l`" if small else "allow it in this jail or container"
+        return (
+            f"this host refuses to lock one page ({conditions.refusal}): "
+            f"{remedy}, or {adapter.how_to_get_privilege}"
+        )
+    if needs.privilege and not conditions.privileged:
+        return f"needs privilege: {adapter.how_to_get_privilege}"
+
+    wanted = needs.pages * adapter.page_size
+    if needs.may_lock_whole_process:
+        footprint = adapter.footprint()
+        if footprint.resident + GROWTH_BYTES > MOST_LOCKED_BYTES:
+            return (
+                f"MCL_CURRENT would lock over {MOST_LOCKED_BYTES >> 20} MiB: "
+                "use a smaller Python process, or the C export"
+            )
+        wanted += (footprint.charged + GROWTH_BYTES) * needs.whole_process
+    if conditions.privileged and adapter.privilege_lifts_limit and not needs.drops_privilege:
+        wanted = 0
+    wanted = max(wanted, needs.limit_pages * adapter.page_size)
+    if hard is not None and wanted > hard:
+        return f"needs a higher hard limit: raise `ulimit -l` to {_round_limit(wanted) >> 10}"
+    return ""
+
+
+def _round_limit(size: int) -> int:
+    """One of few figures, so that the summary has one line for many cases."""
+    for enough in (1 << 20, 8 << 20, 256 << 20):
+        if size <= enough:
+            return enough
+    return 1 << size.bit_length()

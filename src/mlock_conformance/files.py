@@ -1,0 +1,118 @@
+"""The one place that reads and writes users' files."""
+
+import codecs
+import json
+import os
+import tempfile
+import tomllib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from mlock_conformance.errors import InputError
+
+MAX_BYTES = 32 << 20
+MAX_DEPTH = 12
+
+# UTF-32 first: its little-endian mark begins with UTF-16's.
+MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+
+
+def read_text(path: Path, errors: str = "strict") -> str:
+    try:
+        with path.open("rb") as file:
+            data = file.read(MAX_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"{path}: cannot read it: {error.strerror}") from None
+    if len(data) > MAX_BYTES:
+        raise InputError(f"{path}: larger than the limit of {MAX_BYTES >> 20} MiB")
+    try:
+        text = data.decode(_encoding(data), errors)
+    except UnicodeDecodeError as error:
+        raise InputError(
+            f"{path}: not valid {error.encoding} at byte {error.start}; save it as UTF-8"
+        ) from None
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _encoding(data: bytes) -> str:
+    for mark, encoding in MARKS.items():
+        if data.startswith(mark):
+            return encoding
+    # Our files begin in ASCII, so UTF-16 without a mark shows in its zero bytes.
+    even, odd = data[0:8:2], data[1:8:2]
+    if all(even) and odd == bytes(4):
+        return "utf-16-le"
+    if all(odd) and even == bytes(4):
+        return "utf-16-be"
+    return "utf-8-sig"
+
+
+def read_json(path: Path) -> Any:
+    return _parse(path, "JSON", json.loads)
+
+
+def read_toml(path: Path) -> Any:
+    return _parse(path, "TOML", tomllib.loads)
+
+
+def _parse(path: Path, language: str, loads: Callable[[str], Any]) -> Any:
+    too_deep = InputError(f"{path}: nested deeper than the limit of {MAX_DEPTH} levels")
+    try:
+        document = loads(read_text(path))
+    except RecursionError:
+        raise too_deep from None
+    except ValueError as error:
+        raise InputError(f"{path}: truncated, or not {language}: {error}") from None
+    level = [document] if isinstance(document, dict | list) else []
+    for _ in range(MAX_DEPTH):
+        level = [
+            child
+            for parent in level
+            for child in (parent.values() if type(parent) is dict else parent)
+            if type(child) is dict or type(child) is list
+        ]
+    if level:
+        raise too_deep
+    return document
+
+
+def check_writable(path: Path) -> None:
+    """Refuse now, rather than after a run whose results would be lost."""
+    if path.is_dir():
+        raise InputError(f"{path}: cannot write it: it is a folder")
+    if not _is_stream(path):
+        try:
+            tempfile.TemporaryFile(dir=path.resolve().parent).close()
+        except OSError as error:
+            raise InputError(f"{path}: cannot write it: {error.strerror}") from None
+
+
+def _is_stream(path: Path) -> bool:
+    return path.exists() and not path.is_file()
+
+
+def write_atomically(path: Path, text: str) -> None:
+    """Readers see the old file or the new one, never a part."""
+    data = text.encode(errors="backslashreplace")
+    try:
+        if _is_stream(path):  # /dev/stdout or a pipe must not be replaced by a file
+            path.write_bytes(data)
+            return
+        target = path.resolve()
+        draft = target.with_name(f".{target.name}.{os.getpid()}.tmp")
+        try:
+            with draft.open("xb") as file:
+                file.write(data)
+                file.flush()
+                os.fsync(file.fileno())
+            draft.replace(target)
+        finally:
+            draft.unlink(missing_ok=True)
+    except OSError as error:
+        raise InputError(f"{path}: cannot write it: {error.strerror}") from None

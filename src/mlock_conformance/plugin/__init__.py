@@ -1,0 +1,59 @@
+"""The pytest side of the suite. conformance/conftest.py brings in these two hooks."""
+
+import pytest
+
+from mlock_conformance.errors import InputError
+from mlock_conformance.judging import OPTIONS
+from mlock_conformance.plugin import forked_bridge
+from mlock_conformance.plugin.isolation import Isolation
+from mlock_conformance.plugin.verdicts import Verdicts
+
+__all__ = ["pytest_addoption", "pytest_configure"]
+
+
+def seconds(text: str) -> float:
+    if not 0 < float(text) <= 86400:
+        raise ValueError(text)
+    return float(text)
+
+
+def pytest_addoption(parser: pytest.Parser) -> None:
+    group = parser.getgroup("mlock-conformance")
+    for name, settings in OPTIONS.items():
+        group.addoption(name, **settings)
+    group.addoption(
+        "--case",
+        action="append",
+        default=[],
+        metavar="ID",
+        help="run only this case, clause or topic; may be repeated",
+    )
+    group.addoption(
+        "--case-timeout",
+        type=seconds,
+        default=10.0,
+        metavar="SECONDS",
+        help="when to give up on a case (default: 10, and ten times that for opt-in cases)",
+    )
+    group.addoption("--slow", action="store_true", help="also run the slow cases")
+    group.addoption(
+        "--throwaway-machine",
+        action="store_true",
+        help="also run the cases that change a system-wide setting while they last",
+    )
+
+
+def pytest_configure(config: pytest.Config) -> None:
+    config.addinivalue_line("markers", "slow: runs only with --slow")
+    config.addinivalue_line("markers", "throwaway: runs only with --throwaway-machine")
+    if config.option.help:
+        return
+    if config.option.throwaway_machine and getattr(config.option, "numprocesses", None):
+        raise pytest.UsageError("--throwaway-machine would disturb parallel cases: leave out -n")
+    forked_bridge.install()
+    try:
+        config.pluginmanager.register(Isolation(config), "mlock-conformance-isolation")
+        if not hasattr(config, "workerinput"):  # xdist's workers observe; only the main one judges
+            config.pluginmanager.register(Verdicts(config), "mlock-conformance-verdicts")
+    except InputError as error:
+        raise pytest.UsageError(str(error)) from None

@@ -1,0 +1,36 @@
+"""Keeps apart the results of different hosts, which pytest-xdist delivers in one stream."""
+
+import re
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from mlock_conformance.judging import Judging
+from mlock_conformance.record import Host, Result
+
+
+@dataclass
+class HostRun:
+    worker: str
+    host: Host
+    judging: Judging
+    cases: dict[str, Result] = field(default_factory=dict)
+
+
+def host_key(worker: Any, host: dict[str, Any], each: bool) -> str:
+    """Workers share a record only if they share out the cases, and are reached and look alike."""
+    if worker is None:
+        return ""
+    if each:
+        return str(worker.gateway.id)
+    return f"{route(worker.gateway.spec)} {host}"
+
+
+def route(spec: Any) -> str:
+    return str(spec.ssh or spec.socket or spec.vagrant_ssh or spec.via or "local")
+
+
+def record_path(path: Path, worker: str) -> Path:
+    """`run.json` becomes `run.freebsd.json` for the worker with `id=freebsd`."""
+    name = re.sub(r"[^\w.-]", "_", worker)
+    return path.with_name(f"{path.stem}.{name}{path.suffix}")

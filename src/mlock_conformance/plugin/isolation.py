@@ -1,0 +1,170 @@
+"""Runs each case in a pytest-forked child, and attaches what it saw to the case's report."""
+
+import os
+import re
+import signal
+import tempfile
+import warnings
+from contextlib import nullcontext
+from dataclasses import asdict
+from functools import cached_property, partial
+from typing import Any
+
+import pytest
+import pytest_forked
+
+from mlock_conformance import catalogue
+from mlock_conformance.adapters import host_adapter
+from mlock_conformance.execution.journal import Entries, Journal
+from mlock_conformance.execution.obstacles import obstacle
+from mlock_conformance.execution.probe import Conditions, describe_host, probe
+from mlock_conformance.execution.runner import describe_death, run_program
+from mlock_conformance.layout import SUITE
+from mlock_conformance.needs import OPT_INS, needs_of
+from mlock_conformance.plugin import watchdog
+from mlock_conformance.process import Process
+from mlock_conformance.program import Step
+from mlock_conformance.record import Verdict
+
+OPT_IN_TIME_FACTOR = 10
+
+
+def case_id_of(item: pytest.Item) -> str:
+    return catalogue.case_id(item.path, item.name)
+
+
+class Isolation:
+    def __init__(self, config: pytest.Config) -> None:
+        self.config = config
+        self.adapter = host_adapter()
+        self.chosen = {case.id for name in config.option.case for case in catalogue.select(name)}
+        self.cases: set[pytest.Item] = set()
+        self.file = tempfile.TemporaryFile()  # noqa: SIM115 (closed with the session)
+        config.add_cleanup(self.file.close)
+        self.journal = Journal(self.file.fileno())
+        # End as on Ctrl-C: kill the running case, and keep those that finished.
+        for number in (signal.SIGTERM, signal.SIGHUP):
+            if signal.getsignal(number) == signal.SIG_DFL:
+                signal.signal(number, signal.default_int_handler)
+
+    @cached_property
+    def conditions(self) -> Conditions:
+        return probe(self.adapter, self.config.option.case_timeout)
+
+    @cached_property
+    def host(self) -> dict[str, Any]:
+        return asdict(describe_host(self.adapter, self.conditions))
+
+    def pytest_collection_modifyitems(self, items: list[pytest.Item]) -> None:
+        ours = {path for path in {item.path for item in items} if path.resolve().parent == SUITE}
+        self.cases = {item for item in items if item.path in ours}
+        if self.chosen:
+            others = [item for item in items if case_id_of(item) not in self.chosen]
+            items[:] = [item for item in items if case_id_of(item) in self.chosen]
+            self.config.hook.pytest_deselected(items=others)
+
+    def _timeout(self, item: pytest.Item) -> float:
+        opt_in = any(mark.name in OPT_INS for mark in item.own_markers)
+        return float(self.config.option.case_timeout * (OPT_IN_TIME_FACTOR if opt_in else 1))
+
+    # In the parent
+
+    @pytest.hookimpl(tryfirst=True)
+    def pytest_runtest_protocol(self, item: pytest.Item) -> bool | None:
+        if item not in self.cases:
+            return None
+        item.ihook.pytest_runtest_logstart(nodeid=item.nodeid, location=item.location)
+        with warnings.catch_warnings():
+            # xdist's thread only reads its pipe, and holds nothing that the child needs.
+            warnings.filterwarnings("ignore", ".*multi-threaded.*", DeprecationWarning)
+            host = self.host
+            changes_settings = self.config.option.throwaway_machine and any(
+                item.iter_markers("throwaway")
+            )
+            with self.adapter.settings_restored() if changes_settings else nullcontext():
+                reports, entries = self._fork(item)
+
+        observation = {"host": host, "own_manual": self.adapter.manual, **_result(item, entries)}
+        seconds = sum(report.duration for report in reports)
+        for when in ("setup", "call", "teardown"):
+            report = pytest.TestReport(item.nodeid, item.location, {}, "passed", None, when)
+            if when == "call":
+                report.duration = seconds
+                report.sections = reports[-1].sections if reports else []
+                report.observation = observation  # type: ignore[attr-defined]
+            item.ihook.pytest_runtest_logreport(report=report)
+        item.ihook.pytest_runtest_logfinish(nodeid=item.nodeid, location=item.location)
+        return True
+
+    def _fork(self, item: pytest.Item) -> tuple[list[pytest.TestReport], Entries]:
+        reports: list[pytest.TestReport] = []
+        try:
+            with watchdog.time_limit(self._timeout(item)):
+                reports = pytest_forked.forked_run_report(item)
+        except watchdog.TimedOut:
+            pass
+        finally:
+            entries = self.journal.take()
+            if not reports or not entries.done or entries.broken:
+                watchdog.kill_remains(entries.pid)
+        if not reports:
+            entries.broken = f"timeout: no end after {self._timeout(item):g} s"
+        elif not entries.done and not entries.broken:
+            entries.broken = _cause_of_death(reports)
+        return reports, entries
+
+    # In the child
+
+    @pytest.hookimpl(tryfirst=True)
+    def pytest_runtest_setup(self, item: pytest.Item) -> None:
+        if item not in self.cases or not isinstance(item, pytest.Function):
+            return
+        watchdog.enter_child(self._timeout(item))
+        self.journal.write("pid", str(os.getpid()))
+        # Handed over directly: in a fresh child, fixtures would cost more than the case itself.
+        process = Process()
+        parameters = item.callspec.params if hasattr(item, "callspec") else {}
+        item.funcargs |= parameters | {
+            "process": process,
+            "check": partial(self._check, item, process),
+        }
+
+    def _check(self, item: pytest.Item, process: Process, /, **observed: Step) -> None:
+        """Run the case's steps, and observe those that are given."""
+        program, marks = process.program(**observed), {mark.name for mark in item.own_markers}
+        if reason := self._obstacle(program, marks):
+            self.journal.write("blocked", reason)
+        else:
+            run_program(program, self.journal, self.conditions.observer, "throwaway" in marks)
+        self.journal.write("done")
+
+    def _obstacle(self, program: list[Step], marks: set[str]) -> str:
+        for mark, option in OPT_INS.items():
+            if mark in marks and not self.config.getoption(option):
+                return f"runs only with {option}"
+        return obstacle(needs_of(program), self.adapter, self.conditions)
+
+
+def _cause_of_death(reports: list[pytest.TestReport]) -> str:
+    text = "\n".join(str(report.longrepr) for report in reports if report.longrepr)
+    if crash := re.search(r"CRASHED with signal (\d+)|EXITED with status (\d+)", text):
+        return f"the process {describe_death(-int(crash[1]) if crash[1] else int(crash[2]))}"
+    errors = re.findall(r"^E +(.*)", text, re.MULTILINE)
+    return f"error in the case: {errors[0]}" if errors else "the case never called `check`"
+
+
+def _result(item: pytest.Item, entries: Entries) -> dict[str, Any]:
+    """Only built-in types, as it may have to travel from another host."""
+    verdict, reason = Verdict.UNSPECIFIED, "; ".join(dict.fromkeys(entries.unseen))
+    if entries.broken:
+        verdict, reason = Verdict.BROKEN, entries.broken
+    elif entries.blocked:
+        verdict, reason, entries.observed = Verdict.BLOCKED, entries.blocked, {}
+    return {
+        "id": case_id_of(item),
+        "verdict": verdict.value,
+        "reason": reason,
+        "observed": entries.observed,
+        "trace": entries.trace,
+        "question": " ".join((getattr(item, "function").__doc__ or "").split()),  # noqa: B009
+    }

@@ -1,0 +1,168 @@
+"""Judges each report as it arrives, and ends the run with records, a summary and a status."""
+
+import time
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import pytest
+
+from mlock_conformance.adapters import host_adapter
+from mlock_conformance.errors import InputError
+from mlock_conformance.files import check_writable
+from mlock_conformance.judge import fails, inconclusive
+from mlock_conformance.judging import Judging
+from mlock_conformance.plugin.commands import repro_command, run_command
+from mlock_conformance.plugin.hosts import HostRun, host_key, record_path
+from mlock_conformance.record import Host, Record, Result, Verdict, write_record
+from mlock_conformance.render.failure import failure_message
+from mlock_conformance.render.summary import summary
+from mlock_conformance.render.words import observed_fields, printable
+
+CHECKPOINT_SECONDS = 2
+
+
+class Verdicts:
+    def __init__(self, config: pytest.Config) -> None:
+        self.config, self.options = config, config.option
+        self.runs: dict[str, HostRun] = {}
+        self.judgings: dict[str, Judging] = {}
+        self.finished: dict[str, int] = {}  # tests of any kind, by worker
+        self.expected: dict[str, int] = {}
+        self.latest: dict[str, Result] = {}  # by worker
+        self.notes: list[str] = []
+        self.saved_at = 0.0
+        self.saved_to: set[Path] = set()
+        self.each = getattr(self.options, "dist", "no") == "each"
+
+        # Whatever is wrong with a table, a baseline or a path is said before any case runs.
+        adapter = host_adapter()
+        self._judging(adapter.system(), adapter.manual)
+        if self.options.record:
+            check_writable(self.options.record)
+        if self.options.update_baseline and self.each:
+            raise InputError("--update-baseline takes one host at a time: leave out --dist each")
+
+    def _judging(self, system: str, own_manual: str) -> Judging:
+        if system not in self.judgings:
+            self.judgings[system] = Judging.from_options(self.options, system, own_manual)
+        return self.judgings[system]
+
+    def pytest_collection_finish(self, session: pytest.Session) -> None:
+        self.expected[""] = len(session.items)
+
+    @pytest.hookimpl(optionalhook=True)
+    def pytest_xdist_node_collection_finished(self, node: Any, ids: list[str]) -> None:
+        self.expected[node.gateway.id] = len(ids)
+
+    @pytest.hookimpl(tryfirst=True)
+    def pytest_runtest_logreport(self, report: pytest.TestReport) -> None:
+        worker = getattr(report, "node", None)
+        name = worker.gateway.id if worker else ""
+        if observation := getattr(report, "observation", None):
+            result = self.latest[name] = self._judge(worker, observation)
+            self._restate(report, result, self._run(worker, observation))
+            if time.monotonic() - self.saved_at > CHECKPOINT_SECONDS:
+                self._save_records(final=False)
+        elif report.when == "teardown":
+            self.finished[name] = self.finished.get(name, 0) + 1
+            if latest := self.latest.pop(name, None):  # JUnit reads them from this report
+                observed = " ".join(observed_fields(latest.observed))
+                report.user_properties += [("case", latest.id), ("verdict", latest.verdict.value)]
+                report.user_properties += [("observed", observed)]
+
+    def _run(self, worker: Any, observation: dict[str, Any]) -> HostRun:
+        key = host_key(worker, observation["host"], self.each)
+        if key not in self.runs:
+            host = Host(**observation["host"])
+            try:
+                judging = self._judging(host.os, observation["own_manual"])
+            except InputError as error:
+                pytest.exit(str(error), pytest.ExitCode.USAGE_ERROR)
+            self.runs[key] = HostRun(worker.gateway.id if worker else "", host, judging)
+        return self.runs[key]
+
+    def _judge(self, worker: Any, seen: dict[str, Any]) -> Result:
+        run = self._run(worker, seen)
+        verdict, trace = Verdict(seen["verdict"]), tuple(seen["trace"])
+        raw = Result(seen["id"], verdict, seen["observed"], trace, seen["question"], seen["reason"])
+        run.cases[raw.id] = run.judging.judge(raw)
+        return run.cases[raw.id]
+
+    def _restate(self, report: pytest.TestReport, result: Result, run: HostRun) -> None:
+        """Put the verdict in pytest's terms."""
+        manual = run.judging.table.id
+        if fails(result.verdict, self.options.strict_baseline):
+            strict = ["--strict-baseline"] * (result.verdict == Verdict.FIXED)
+            commands = {
+                "Rerun": run_command(self.config, *strict, f"--case={result.id}"),
+                "In C": repro_command(self.config, result.id),
+            }
+            report.outcome, report.longrepr = "failed", failure_message(result, manual, commands)
+        elif result.verdict == Verdict.KNOWN:
+            report.outcome, report.wasxfail = "skipped", printable(f"known: {result.explanation}")
+        elif result.verdict in (Verdict.BLOCKED, Verdict.UNSPECIFIED):
+            silent = f"the {manual} manual is silent"
+            why = result.reason if result.verdict == Verdict.BLOCKED else silent
+            path, line, _ = report.location
+            report.outcome = "skipped"
+            report.longrepr = (path, (line or 0) + 1, printable(f"{result.verdict}: {why}"))
+
+    def _records(self, final: bool) -> dict[str, Record]:
+        """By worker."""
+        records = {}
+        for run in sorted(self.runs.values(), key=lambda run: run.worker):
+            done = self.finished.get(run.worker, 0) if self.each else sum(self.finished.values())
+            complete = final and done >= max(self.expected.values(), default=0)
+            parts = [self.options.label, run.worker if self._many_hosts else ""]
+            host = replace(run.host, label=" ".join(filter(None, parts)))
+            cases = list(run.cases.values())
+            records[run.worker] = Record(host, run.judging.table.id, cases, complete)
+        return records
+
+    @property
+    def _many_hosts(self) -> bool:
+        return self.each or len(self.runs) > 1
+
+    def _save_records(self, final: bool) -> None:
+        """Also as the run goes, so that even a kernel panic leaves the cases before it."""
+        self.saved_at = time.monotonic()
+        if not (path := self.options.record):
+            return
+        stale, self.saved_to = self.saved_to, set()
+        for worker, record in self._records(final).items():
+            target = record_path(path, worker) if self._many_hosts else path
+            if final or not target.exists() or target.is_file():  # a pipe gets only the last
+                try:
+                    write_record(target, record)
+                    self.saved_to.add(target)
+                except InputError as error:
+                    self.notes += [f"ERROR: {error}"] if final else []
+        if self._many_hosts and path in stale:  # from before the second host was heard of
+            path.unlink(missing_ok=True)
+
+    @pytest.hookimpl(tryfirst=True)
+    def pytest_sessionfinish(self, session: pytest.Session) -> None:
+        self._save_records(final=True)
+        if self.options.update_baseline and len(self.runs) > 1:
+            self.notes.append("ERROR: the baseline is unchanged, as the workers' hosts differ")
+        elif self.runs:
+            try:
+                self.notes.append(next(iter(self.runs.values())).judging.save_baseline())
+            except InputError as error:
+                self.notes.append(f"ERROR: {error}")
+        trouble = any(note.startswith("ERROR") for note in self.notes)
+        doubt = any(map(inconclusive, self._records(final=True).values()))
+        if session.exitstatus == pytest.ExitCode.OK and (trouble or doubt):
+            session.exitstatus = pytest.ExitCode.TESTS_FAILED
+
+    def pytest_terminal_summary(self, terminalreporter: Any) -> None:
+        judgings = {run.worker: run.judging for run in self.runs.values()}
+        for worker, record in self._records(final=True).items():
+            terminalreporter.write_sep("=", "mlock conformance")
+            terminalreporter.write_line(summary(record))
+            if accept := judgings[worker].options_to_accept(record):
+                terminalreporter.write_line("\nIf these divergences are real, accept them with:")
+                terminalreporter.write_line(printable(f"  {run_command(self.config, *accept)}"))
+        for note in filter(None, self.notes):
+            terminalreporter.write_line(printable(note))

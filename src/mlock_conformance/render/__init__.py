@@ -1,0 +1,1 @@
+"""Turns records and tables into text for people."""
