@@ -1,0 +1,170 @@
+"""Locking the whole process. `later` is a mapping that is made after the call."""
+
+from mlock_conformance.parameters import (
+    CURRENT,
+    FUTURE,
+    MLOCKALL_FLAGS,
+    every,
+    every_flags,
+    every_mapping_kind,
+)
+
+
+@every_mapping_kind
+@every_flags("current", "both")
+def test_current(process, flags, kind, check):
+    """Does MCL_CURRENT lock an existing mapping and bring it into memory?"""
+    region = process.map(pages=2, kind=kind)
+    result = process.mlockall(flags)
+    check(result=result, locked=process.locked(region), resident=process.resident(region))
+
+
+@every("segment", "code", "data", "heap", "stack", "library")
+def test_current_locks_program(process, segment, check):
+    """Does MCL_CURRENT lock the running program's own memory?"""
+    page = process.own_page(segment)
+    check(result=process.mlockall(CURRENT), locked=process.locked(page))
+
+
+@every("protection", "none", "read")
+def test_current_skips_nothing(process, protection, check):
+    """Does MCL_CURRENT go on past a mapping that cannot be written?"""
+    region = process.map(pages=3)
+    process.mprotect(region[0], protection)
+    result = process.mlockall(CURRENT)
+    check(result=result, locked=process.locked(region), resident=process.resident(region[1:]))
+
+
+@every_flags("current", "current_onfault")
+def test_current_spares_later(process, flags, check):
+    """Does MCL_CURRENT alone leave later mappings unlocked?"""
+    process.mlockall(flags)
+    check(later=process.locked(process.map(pages=2)))
+
+
+@every_mapping_kind
+@every_flags("future", "both")
+def test_future(process, flags, kind, check):
+    """Does MCL_FUTURE lock a later mapping and bring it into memory?"""
+    result = process.mlockall(flags)
+    later = process.map(pages=2, kind=kind)
+    check(result=result, later=process.locked(later), resident=process.resident(later))
+
+
+@every_mapping_kind
+@every_flags("future", "future_onfault")
+def test_future_spares_current(process, flags, kind, check):
+    """Does MCL_FUTURE alone leave existing mappings as they were, locked or not?"""
+    region = process.map(pages=2, kind=kind)
+    process.given_locked(region[0])
+    check(result=process.mlockall(flags), locked=process.locked(region))
+
+
+@every_mapping_kind
+def test_future_replacement(process, kind, check):
+    """Does MCL_FUTURE lock a mapping that replaces another?"""
+    region = process.map(pages=3)
+    process.mlockall(FUTURE)
+    check(result=process.map_over(region[1], kind), locked=process.locked(region))
+
+
+@every_mapping_kind
+def test_future_read_only(process, kind, check):
+    """Does MCL_FUTURE lock a mapping that cannot be written?"""
+    process.mlockall(FUTURE)
+    check(later=process.locked(process.map(pages=2, kind=kind, protection="read")))
+
+
+def test_future_large_mapping(process, check):
+    """Does MCL_FUTURE lock every page of a large mapping?"""
+    process.mlockall(FUTURE)
+    check(count=process.count_locked(process.map(pages=1025)))
+
+
+@every("way", "munlock", "munmap")
+def test_future_stays_on(process, way, check):
+    """Does MCL_FUTURE outlast the first mapping that it locks?"""
+    process.mlockall(FUTURE)
+    process.let_go(way, process.map(pages=1))
+    check(later=process.locked(process.map(pages=2)))
+
+
+@every_flags("future", "both")
+def test_future_heap_growth(process, flags, check):
+    """Does MCL_FUTURE lock the pages by which the heap grows?"""
+    process.grow_heap(pages=2)  # the control: this heap can grow
+    process.mlockall(flags)
+    check(later=process.locked(process.grow_heap(pages=2)))
+
+
+@every_flags("future", "both")
+def test_future_stack_growth(process, flags, check):
+    """Does MCL_FUTURE lock the page by which the stack grows?"""
+    stack = process.below_stack()
+    with process.child():
+        process.store(stack)  # the control: this stack can grow
+    process.mlockall(flags)
+    process.store(stack)
+    check(later=process.locked(stack))
+
+
+@every_flags("current", "future")
+def test_munlock_afterwards(process, flags, check):
+    """Can munlock unlock one page of what mlockall locked?"""
+    region = process.map(pages=3)
+    process.mlockall(flags)
+    if flags == FUTURE:
+        process.map_over(region)
+    process.confirm_locked(region)
+    check(result=process.munlock(region[1]), locked=process.locked(region))
+
+
+def test_contents_survive(process, check):
+    """Do pages keep their contents through mlockall and munlockall?"""
+    region = process.map(pages=2)
+    process.store(region)
+    process.mlockall(CURRENT)
+    after_lock = process.contents(region)
+    process.munlockall()
+    check(after_lock=after_lock, after_unlock=process.contents(region))
+
+
+def test_no_flags(process, check):
+    """Is mlockall(0) refused, with nothing locked?"""
+    region = process.map(pages=2)
+    result = process.mlockall("0")
+    check(result=result, locked=process.locked(region), later=process.locked(process.map(pages=1)))
+
+
+@every("flags", alone="0", onfault="MCL_ONFAULT", **MLOCKALL_FLAGS)
+def test_unknown_flags(process, flags, check):
+    """Is every unknown bit refused, alone or beside valid flags, with nothing locked?"""
+    region = process.map(pages=2)
+    result = process.mlockall_each_unknown_bit(flags)
+    check(result=result, locked=process.locked(region), later=process.locked(process.map(pages=1)))
+
+
+def test_bad_flags_undo_nothing(process, check):
+    """Do the earlier locks, and MCL_FUTURE, outlast an mlockall with bad flags?"""
+    process.mlockall(FUTURE)
+    region = process.map(pages=2)
+    process.confirm_locked(region)
+    result = process.mlockall("0")
+    check(result=result, locked=process.locked(region), later=process.locked(process.map(pages=1)))
+
+
+@every("second", **{f"then_{name}": flags for name, flags in MLOCKALL_FLAGS.items()})
+@every("first", **MLOCKALL_FLAGS)
+def test_two_calls(process, first, second, check):
+    """After two mlockall calls, which mappings are locked: earlier, between, later?"""
+    earlier = process.map(pages=1)
+    process.mlockall(first)
+    between = process.map(pages=1)
+    process.mlockall(second)
+    later = process.map(pages=1)
+    check(
+        earlier=process.locked(earlier),
+        between=process.locked(between),
+        later=process.locked(later),
+        resident=process.resident(later),
+    )

@@ -1,0 +1,61 @@
+"""Unlocking the whole process."""
+
+from mlock_conformance.parameters import (
+    CURRENT,
+    FUTURE,
+    every_flags,
+    every_lock_call,
+    every_mapping_kind,
+)
+
+
+@every_mapping_kind
+@every_lock_call
+def test_undoes_mlock(process, call, kind, check):
+    """Does munlockall undo every lock on a range?"""
+    region = process.map(pages=4, kind=kind)
+    process.given_locked(region[0], call)
+    process.given_locked(region[2:], call)
+    check(result=process.munlockall(), locked=process.locked(region))
+
+
+@every_flags("current", "both", "current_onfault")
+def test_undoes_current(process, flags, check):
+    """Does munlockall undo MCL_CURRENT, for the program's own memory too?"""
+    region, data = process.map(pages=2), process.own_page("data")
+    process.mlockall(flags)
+    process.confirm_locked(region)
+    result = process.munlockall()
+    locked, charged = process.locked(region), process.charged()
+    check(result=result, locked=locked, data=process.locked(data), charged=charged)
+
+
+@every_mapping_kind
+@every_flags("future", "future_onfault")
+def test_undoes_future(process, flags, kind, check):
+    """Does munlockall unlock what MCL_FUTURE locked, and turn it off?"""
+    process.mlockall(flags)
+    region = process.map(pages=2, kind=kind)
+    process.confirm_locked(region)
+    result = process.munlockall()
+    later = process.map(pages=1, kind=kind)
+    check(result=result, locked=process.locked(region), later=process.locked(later))
+
+
+def test_ends_unused_future(process, check):
+    """Does munlockall turn MCL_FUTURE off when nothing is locked yet?"""
+    process.mlockall(FUTURE)
+    check(result=process.munlockall(), later=process.locked(process.map(pages=1)))
+
+
+def test_with_nothing_locked(process, check):
+    """Does munlockall succeed when there is nothing to unlock, and again?"""
+    check(result=process.munlockall(), again=process.munlockall())
+
+
+def test_mlockall_afterwards(process, check):
+    """Does mlockall work again after munlockall?"""
+    region = process.map(pages=2)
+    process.mlockall(CURRENT)
+    process.munlockall()
+    check(result=process.mlockall(CURRENT), locked=process.locked(region))

@@ -1,0 +1,92 @@
+"""What a lock is for. Each look here is first tried on an unlocked page, as its control."""
+
+from mlock_conformance.parameters import (
+    CURRENT,
+    FUTURE,
+    every,
+    every_file_kind,
+    every_lock_call,
+    every_mapping_kind,
+    every_populating_call,
+)
+
+every_access = every("access", "load", "store")
+
+
+@every_mapping_kind
+@every_populating_call
+def test_resident_on_return(process, call, kind, check):
+    """Are untouched pages in memory when the lock returns?"""
+    region = process.map(pages=4, kind=kind)
+    process.given_locked(region, call)
+    check(resident=process.resident(region))
+
+
+@every_mapping_kind
+def test_large_range_resident(process, kind, check):
+    """Is every one of 1025 untouched pages in memory when mlock returns?"""
+    region = process.map(pages=1025, kind=kind)
+    process.mlock(region)
+    check(count=process.count_resident(region))
+
+
+@every_mapping_kind
+@every_access
+@every_populating_call
+def test_no_fault(process, call, access, kind, check):
+    """Is the first access to a locked page free of faults?"""
+    region = process.map(pages=4, kind=kind)
+    process.given_locked(region, call)
+    check(faults=process.faults(access, region))
+
+
+@every_mapping_kind
+def test_no_fault_after_current(process, kind, check):
+    """Is the first load from a page that MCL_CURRENT locked free of faults?"""
+    region = process.map(pages=4, kind=kind)
+    process.mlockall(CURRENT)
+    check(faults=process.faults("load", region))
+
+
+@every_mapping_kind
+def test_no_fault_under_future(process, kind, check):
+    """Is the first load from a page that MCL_FUTURE locked free of faults?"""
+    process.mlockall(FUTURE)
+    check(faults=process.faults("load", process.map(pages=4, kind=kind)))
+
+
+@every_file_kind
+@every_lock_call
+def test_file_pages_stay(process, call, kind, check):
+    """Do locked file pages survive an attempt to evict them?"""
+    region = process.map(pages=4, kind=kind, protection="read")
+    process.given_locked(region, call)
+    process.load(region)
+    check(stayed=process.evict(region))
+
+
+@every("kind", "private_anon", "shared_anon")
+@every_lock_call
+def test_anonymous_pages_stay(process, call, kind, check):
+    """Do locked anonymous pages survive an attempt to swap them out?"""
+    region = process.map(pages=4, kind=kind)
+    process.given_locked(region, call)
+    process.store(region)
+    check(stayed=process.evict(region))
+
+
+@every_file_kind
+def test_future_pages_stay(process, kind, check):
+    """Do pages that MCL_FUTURE locked survive an attempt to evict them?"""
+    process.mlockall(FUTURE)
+    check(stayed=process.evict(process.map(pages=4, kind=kind, protection="read")))
+
+
+@every_file_kind
+@every("way", "munlock", "munlockall")
+def test_unlocked_pages_can_go(process, way, kind, check):
+    """Can pages be evicted again once they are unlocked?"""
+    region = process.map(pages=4, kind=kind, protection="read")
+    process.given_locked(region)
+    process.let_go(way, region)
+    check(stayed=process.evict(region))

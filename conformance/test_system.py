@@ -1,0 +1,38 @@
+"""Cases that change a system-wide setting while they last."""
+
+import pytest
+
+from mlock_conformance.parameters import every, every_lock_call
+
+
+@pytest.mark.throwaway
+def test_lock_over_system_limit(process, check):
+    """Is a lock refused, with nothing locked, when the system cannot spare the memory?"""
+    process.become("privileged")
+    region = process.map(pages=1024)
+    check(result=process.mlock_over_system_limit(region), count=process.count_locked(region))
+
+
+@pytest.mark.throwaway
+@every("kind", "private_anon", "shared_anon")
+@every_lock_call
+def test_anonymous_under_pressure(process, call, kind, check):
+    """Do locked anonymous pages stay when the kernel reclaims all that it can?"""
+    process.become("privileged")
+    region = process.map(pages=4, kind=kind)
+    process.given_locked(region, call)
+    process.store(region)
+    check(stayed=process.squeeze(region))
+
+
+@pytest.mark.throwaway
+@every("way", "munlock", "munmap")
+def test_shared_under_pressure(process, way, check):
+    """Do file pages stay under reclaim when one of their two locks is let go?"""
+    process.become("privileged")
+    region = process.map(pages=4, kind="shared_file", protection="read")
+    alias = process.map_again(region)
+    process.given_locked(region)
+    process.given_locked(alias)
+    process.let_go(way, alias)
+    check(stayed=process.squeeze(region))
