@@ -1,0 +1,78 @@
+"""The pytest suite: against as many empty forked tests, and at ten times the cases."""
+
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+from statistics import median
+
+from benchmarks import show, within
+from mlock_conformance import catalogue
+from mlock_conformance.layout import ROOT, SUITE
+
+ROUNDS = 3
+
+EMPTY_TESTS = """
+import pytest
+
+@pytest.mark.forked
+@pytest.mark.parametrize("number", range({cases}))
+def test_nothing(number):
+    pass
+"""
+
+REPEAT_EVERY_CASE = """
+import pytest
+
+def pytest_generate_tests(metafunc):
+    metafunc.fixturenames.append("copy")
+    metafunc.parametrize("copy", range({times}))
+"""
+
+
+def time_pytest(*arguments: str | Path, folder: Path = ROOT) -> float:
+    command = [sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider", *arguments]
+    environment = os.environ | {"PYTHONPATH": str(folder / "src")}
+    start = time.perf_counter()
+    run = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True)
+    seconds = time.perf_counter() - start
+    if run.returncode > 1 or " passed" not in run.stdout or "\nBroken\n" in run.stdout:
+        sys.exit(f"the run to be timed failed:\n{run.stdout[-2000:]}{run.stderr}")
+    return seconds
+
+
+def against_floor() -> bool:
+    cases = len(catalogue.cases())
+    with tempfile.TemporaryDirectory() as scratch:
+        empty = Path(scratch, "test_empty.py")
+        empty.write_text(EMPTY_TESTS.format(cases=cases))
+        bridge = ("-p", "mlock_conformance.plugin.forked_bridge")
+        rounds = [(time_pytest(SUITE), time_pytest(*bridge, empty)) for _ in range(ROUNDS)]
+    suite, floor = map(median, zip(*rounds, strict=True))
+    rows = [
+        (name, cases, seconds, 1000 * seconds / cases)
+        for name, seconds in (("the suite", suite), ("empty forked tests", floor))
+    ]
+    show(f"Median of {ROUNDS} alternating runs", ("", "cases", "seconds", "ms a case"), rows)
+    return within("suite / floor", suite / floor, 1.5)
+
+
+def scaling() -> bool:
+    rows = []
+    with tempfile.TemporaryDirectory() as scratch:
+        copy = Path(scratch)
+        for part in ("conformance", "fixtures", "src"):
+            shutil.copytree(ROOT / part, copy / part)
+        for times in (1, 10):
+            (copy / "conftest.py").write_text(REPEAT_EVERY_CASE.format(times=times))
+            # The copies have IDs of their own, which no baseline knows.
+            seconds = time_pytest(
+                "conformance", f"--rootdir={copy}", "--baseline=none", folder=copy
+            )
+            cases = times * len(catalogue.cases())
+            rows.append((cases, seconds, 1000 * seconds / cases))
+    show("Every case once, and ten times over", ("cases", "seconds", "ms a case"), rows)
+    return within("time a case, ten times / once", rows[1][2] / rows[0][2], 1.25)
