@@ -1,23 +1,39 @@
 """One adapter for each operating system. Adapters know nothing of pytest, cases or tables."""
 
+import os
+import re
 import sys
 from functools import cache
 from importlib import import_module
 
 from mlock_conformance.adapters.base import Adapter
+from mlock_conformance.adapters.generic import Generic
 
 # By the prefix of sys.platform, which most systems follow with a version.
-ADAPTERS = {"linux": ("linux", "Linux")}
+ADAPTERS = {
+    "linux": ("linux", "Linux"),
+    "darwin": ("darwin", "Darwin"),
+    "freebsd": ("freebsd", "FreeBsd"),
+    "netbsd": ("netbsd", "NetBsd"),
+    "openbsd": ("openbsd", "OpenBsd"),
+    "dragonfly": ("dragonfly", "DragonFly"),
+    "sunos": ("illumos", "Illumos"),
+}
+
+# Oracle Solaris is `sunos` too. Its `uname -v` is a number, where illumos has a name.
+ORACLE_VERSION = re.compile(r"\d+\.\d|Generic")
 
 
-def adapter_class(platform: str) -> type[Adapter]:
+def adapter_class(platform: str, version: str = "") -> type[Adapter]:
+    if platform.startswith("sunos") and ORACLE_VERSION.match(version):
+        return Generic
     for prefix, (module, name) in ADAPTERS.items():
         if platform.startswith(prefix):
             found: type[Adapter] = getattr(import_module(f"{__name__}.{module}"), name)
             return found
-    return Adapter
+    return Generic
 
 
 @cache
 def host_adapter() -> Adapter:
-    return adapter_class(sys.platform)()
+    return adapter_class(sys.platform, os.uname().version)()

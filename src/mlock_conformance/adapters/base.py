@@ -1,4 +1,4 @@
-"""The adapter interface. The class itself serves any POSIX system that has none of its own."""
+"""The adapter interface, with what serves most systems as its defaults."""
 
 import ctypes
 import mmap
@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterable
 from contextlib import AbstractContextManager, nullcontext
 from typing import ClassVar, NamedTuple
 
+from mlock_conformance.adapters.layout import Layout
 from mlock_conformance.adapters.libc import SIGNATURES, Libc, Signature
 from mlock_conformance.errors import Unsupported
 
@@ -24,6 +25,7 @@ class Mapped(NamedTuple):
     start: int
     end: int
     locked: bool
+    accessible: bool = True
 
 
 class Footprint(NamedTuple):
@@ -37,25 +39,21 @@ class Adapter:
     manual: ClassVar[str] = "posix"
     signatures: ClassVar[dict[str, Signature]] = SIGNATURES
     symbols: ClassVar[dict[str, str]] = {}  # where the symbol is not the function's name
-
-    # Only those that Python's mmap module lacks. These values are usual, but not standard.
-    constants: ClassVar[dict[str, int]] = {
-        "PROT_NONE": 0,
-        "MAP_FIXED": 0x10,
-        "MCL_CURRENT": 1,
-        "MCL_FUTURE": 2,
-        "MS_ASYNC": 1,
-        "MS_SYNC": 4,
-        "MS_INVALIDATE": 2,
-    }
+    variables: ClassVar[dict[str, type]] = {}
+    constants: ClassVar[dict[str, int]] = {"PROT_NONE": 0}  # those that Python's mmap module lacks
+    layouts: ClassVar[tuple[Layout, ...]] = ()
+    libc_class: ClassVar[type[Libc]] = Libc
 
     # Observers that may be blind here, and so count only once they have seen a lock.
     unproven_observers: ClassVar[set[str]] = {"msync"}
+    # Observers that touch the pages, after which no fault on them is a first one.
+    touching_observers: ClassVar[set[str]] = set()
     privilege_lifts_limit: ClassVar[bool] = False
     how_to_get_privilege: ClassVar[str] = "run as root"
+    how_to_allow_locking: ClassVar[str] = "raise the system's limit, or run as root"
 
     def __init__(self) -> None:
-        self.libc = Libc(self.signatures, self.symbols)
+        self.libc = self.libc_class(self.signatures, self.symbols, self.variables)
         self.page_size = self.libc.number("getpagesize")
         self._dropped_root = False
 
@@ -78,6 +76,9 @@ class Adapter:
         """The value of `0`, `A` or `A | B`."""
         return sum(self.constant(name) for name in expression.split(" | ") if name != "0")
 
+    def mmap_protection(self, expression: str) -> int:
+        return self.flags(expression)
+
     def lock_call(self, name: str, *arguments: int) -> str:
         """Make one of the calls under test."""
         return self.libc.result(name, *arguments) if name in self.libc.functions else "ENOSYS"
@@ -91,6 +92,13 @@ class Adapter:
     def lock_observers(self) -> dict[str, Observer]:
         """Ways to see which pages are locked, best first."""
         return {"msync": self.locked_by_msync}
+
+    def map_entries(self) -> Iterable[Mapped]:
+        """The kernel's map of this process, in order of address."""
+        raise Unsupported("this system does not show a process its map")
+
+    def locked_by_map(self, address: int, pages: int) -> str:
+        return self.page_map(self.map_entries(), address, pages)
 
     def locked_by_msync(self, address: int, pages: int) -> str:
         states = {"ok": ".", "EBUSY": "L"}
@@ -106,6 +114,18 @@ class Adapter:
 
         return "".join(map(state, self.each_page(address, pages)))
 
+    def draw(self, state: Callable[[int], str], address: int, pages: int) -> str:
+        """A page map, from a look at each page that is mapped."""
+        return "".join(
+            state(page) if self.msync_page(page, "MS_ASYNC") == "ok" else "_"
+            for page in self.each_page(address, pages)
+        )
+
+    def free_page(self, page: int) -> None:
+        answer = self.libc.result("madvise", page, self.page_size, self.constant("MADV_FREE"))
+        if answer != "ok":
+            raise Unsupported(f"MADV_FREE answers {answer}")
+
     def msync_page(self, page: int, flags: str) -> str:
         return self.libc.result("msync", page, self.page_size, self.flags(flags))
 
@@ -115,7 +135,7 @@ class Adapter:
     def page_map(self, entries: Iterable[Mapped], address: int, pages: int) -> str:
         """Draw a range from the kernel's map entries, which come in order of address."""
         states = ["_"] * pages
-        for start, end, locked in entries:
+        for start, end, locked, _ in entries:
             first = max((start - address) // self.page_size, 0)
             last = min((end - address) // self.page_size, pages)
             if first < last:
@@ -138,8 +158,14 @@ class Adapter:
         raise Unsupported("this system does not report a process's locked total")
 
     def footprint(self) -> Footprint:
-        """With no map to read, a generous guess for a Python process."""
-        return Footprint(charged=192 << 20, resident=192 << 20)
+        try:
+            sizes = [(entry.end - entry.start, entry.accessible) for entry in self.map_entries()]
+        except Unsupported:  # a generous guess for a Python process
+            return Footprint(charged=192 << 20, resident=192 << 20)
+        return Footprint(
+            charged=sum(size for size, _ in sizes),
+            resident=sum(size for size, accessible in sizes if accessible),
+        )
 
     def stack_address(self) -> int:
         raise Unsupported("the stack's address is known only on Linux")
@@ -175,6 +201,10 @@ class Adapter:
             resource.setrlimit(resource.RLIMIT_MEMLOCK, (hard if soft is None else soft, hard))
         elif soft is not None:
             raise Unsupported("this system has no RLIMIT_MEMLOCK")
+
+    def system_spare_pages(self) -> int:
+        """How many more pages the system lets all its processes lock."""
+        raise Unsupported("this system does not report a limit on all locked memory")
 
     def is_privileged(self) -> bool:
         """Runs in a process of its own, so it may find out by trying."""

@@ -27,6 +27,7 @@ SIGNATURES: dict[str, Signature] = {
 }
 
 SIZE_MAX = c_size_t(-1).value
+IS_64_BIT = SIZE_MAX >= 1 << 32
 
 
 def last_error() -> str:
@@ -35,7 +36,12 @@ def last_error() -> str:
 
 
 class Libc:
-    def __init__(self, signatures: Mapping[str, Signature], symbols: Mapping[str, str]) -> None:
+    def __init__(
+        self,
+        signatures: Mapping[str, Signature],
+        symbols: Mapping[str, str],
+        variables: Mapping[str, Any],
+    ) -> None:
         # The global namespace, or sanitizers and preloaded libraries would go untested.
         library = ctypes.CDLL(None, use_errno=True)
         self.library = library
@@ -47,6 +53,16 @@ class Libc:
             if function:
                 function.restype, function.argtypes = result, arguments
                 self.functions[name] = function
+        self._variables = {
+            name: ctypes.cast(getattr(library, name), ctypes.POINTER(kind))
+            for name, kind in variables.items()
+            if hasattr(library, name)
+        }
+
+    def variable(self, name: str) -> int:
+        if name not in self._variables:
+            raise Unsupported(f"this system's C library has no {name}")
+        return int(self._variables[name][0])
 
     def number(self, name: str, *arguments: object) -> int:
         """Call a function for the number that it returns."""

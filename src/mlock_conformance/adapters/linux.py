@@ -9,7 +9,7 @@ from typing import ClassVar
 
 from mlock_conformance.adapters import linux_abi, linux_proc
 from mlock_conformance.adapters.base import Adapter, Footprint, Observer
-from mlock_conformance.adapters.libc import SIGNATURES, SIZE_MAX, Signature
+from mlock_conformance.adapters.libc import IS_64_BIT, SIGNATURES, SIZE_MAX, Signature
 from mlock_conformance.adapters.linux_cgroup import MemoryGroup
 from mlock_conformance.errors import Unsupported
 
@@ -45,10 +45,11 @@ class Linux(Adapter):
         "syscall": (c_long, c_long, c_ulong, c_ulong, c_ulong),
     }
     # On 32-bit glibc, plain mmap takes a 32-bit offset. musl has only the 64-bit one.
-    symbols: ClassVar[dict[str, str]] = {"mmap": "mmap64"} if SIZE_MAX < 1 << 32 else {}
+    symbols: ClassVar[dict[str, str]] = {} if IS_64_BIT else {"mmap": "mmap64"}
     unproven_observers: ClassVar[set[str]] = set()
     privilege_lifts_limit = True
     how_to_get_privilege = "run as root, with CAP_IPC_LOCK and outside any user namespace"
+    how_to_allow_locking = f"allow it in this jail or container, or {how_to_get_privilege}"
 
     def __init__(self) -> None:
         super().__init__()
@@ -60,8 +61,13 @@ class Linux(Adapter):
 
     def libc_name(self) -> str:
         with suppress(ValueError, OSError):
-            return os.confstr("CS_GNU_LIBC_VERSION") or "not glibc"
-        return "not glibc"
+            if version := os.confstr("CS_GNU_LIBC_VERSION"):
+                return version
+        # musl tells neither its name nor its version, but its loader's file name does.
+        with suppress(Unsupported):
+            if b"/ld-musl-" in linux_proc.read("/proc/self/maps"):
+                return "musl"
+        return "musl" if "musl" in linux_abi.triplet() else "not glibc"
 
     def lock_call(self, name: str, *arguments: int) -> str:
         if name == "mlock2" and name not in self.libc.functions:  # old glibc and musl

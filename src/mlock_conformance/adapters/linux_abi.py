@@ -5,15 +5,7 @@ import sysconfig
 
 COMMON = {
     "PROT_NONE": 0,
-    "MAP_FIXED": 0x10,
-    "MAP_LOCKED": 0x2000,
-    "MCL_CURRENT": 1,
-    "MCL_FUTURE": 2,
-    "MCL_ONFAULT": 4,
     "MLOCK_ONFAULT": 1,
-    "MS_ASYNC": 1,
-    "MS_INVALIDATE": 2,
-    "MS_SYNC": 4,
     "MADV_COLD": 20,
     "MADV_PAGEOUT": 21,
     "MREMAP_MAYMOVE": 1,
@@ -24,6 +16,18 @@ COMMON = {
     "_LINUX_CAPABILITY_VERSION_3": 0x20080522,
 }
 
+# Alpha, PA-RISC and Xtensa have other values, so an architecture that is not listed gets none.
+USUAL = {
+    "MAP_FIXED": 0x10,
+    "MAP_LOCKED": 0x2000,
+    "MCL_CURRENT": 1,
+    "MCL_FUTURE": 2,
+    "MCL_ONFAULT": 4,
+    "MS_ASYNC": 1,
+    "MS_INVALIDATE": 2,
+    "MS_SYNC": 4,
+}
+
 HIGH_MCL = {"MCL_CURRENT": 0x2000, "MCL_FUTURE": 0x4000, "MCL_ONFAULT": 0x8000}
 
 # By the prefix of the architecture's name; the first match wins.
@@ -32,6 +36,7 @@ DIFFERENCES: dict[tuple[str, ...], dict[str, int]] = {
     ("i386", "i486", "i586", "i686"): {"SYS_mlock2": 376},
     ("aarch64", "riscv", "loongarch"): {"SYS_mlock2": 284},
     ("arm",): {"SYS_mlock2": 390},
+    ("m68k",): {"SYS_mlock2": 379},
     ("s390",): {"SYS_mlock2": 374},
     ("powerpc", "ppc"): HIGH_MCL | {"MAP_LOCKED": 0x80, "SYS_mlock2": 378},
     ("sparc",): HIGH_MCL | {"MAP_LOCKED": 0x100, "SYS_mlock2": 356},
@@ -43,11 +48,15 @@ DIFFERENCES: dict[tuple[str, ...], dict[str, int]] = {
 def constants(architecture: str) -> dict[str, int]:
     for prefixes, differences in DIFFERENCES.items():
         if architecture.startswith(prefixes):
-            return COMMON | differences
+            return COMMON | USUAL | differences
     return COMMON
 
 
-def architecture() -> str:
+def triplet() -> str:
     """What this Python was built for. uname would name the kernel's, even in a 32-bit userland."""
-    triplet = getattr(sys.implementation, "_multiarch", "")
-    return str(triplet or sysconfig.get_config_var("HOST_GNU_TYPE")).partition("-")[0]
+    multiarch = getattr(sys.implementation, "_multiarch", "")
+    return str(multiarch or sysconfig.get_config_var("HOST_GNU_TYPE"))
+
+
+def architecture() -> str:
+    return triplet().partition("-")[0]

@@ -19,10 +19,13 @@ class Looks:
     def __init__(self, actions: Actions, observer: str) -> None:
         self.actions, self.adapter, self.space = actions, actions.adapter, actions.space
         self.observer = observer
+        self.touched: set[str] = set()  # the regions that the observer has touched
 
     def locked(self, region: Region) -> str:
         if not self.observer:
             raise Unsupported("this host offers no way to see a lock")
+        if self.observer in self.adapter.touching_observers:
+            self.touched.add(region.name)
         observe = self.adapter.lock_observers()[self.observer]
         return observe(self.space.address(region), region.pages)
 
@@ -43,6 +46,9 @@ class Looks:
         return self._faults(region, lambda page: ctypes.memset(page, PATTERN, 1))
 
     def _faults(self, region: Region, access: Callable[[int], object]) -> str:
+        if region.name in self.touched:
+            raise Unsupported("the only way to see a lock here has touched the pages already")
+
         def faulted(page: int) -> bool:
             before = _fault_count()
             access(page)
@@ -115,5 +121,7 @@ class Looks:
     def claimed(self, option: str) -> str:
         try:
             return "yes" if os.sysconf(option.removeprefix("_")) > 0 else "no"
-        except (ValueError, OSError):
+        except ValueError:
+            raise Unsupported(f"this Python does not know {option}") from None
+        except OSError:
             return "no"

@@ -1,6 +1,9 @@
 """Sets a case's needs against the host. A short environment blocks; it never diverges."""
 
+from contextlib import suppress
+
 from mlock_conformance.adapters.base import Adapter
+from mlock_conformance.errors import Unsupported
 from mlock_conformance.execution.probe import Conditions
 from mlock_conformance.needs import MOST_LOCKED_BYTES, Needs
 
@@ -14,11 +17,10 @@ def obstacle(needs: Needs, adapter: Adapter, conditions: Conditions) -> str:
     hard = adapter.limits()[1]
     if needs.calls and conditions.refusal:
         small = hard is not None and hard < adapter.page_size
-        remedy = "raise `ulimit -l`" if small else "allow it in this jail or container"
-        return (
-            f"this host refuses to lock one page ({conditions.refusal}): "
-            f"{remedy}, or {adapter.how_to_get_privilege}"
-        )
+        remedy = "raise `ulimit -l`" if small else adapter.how_to_allow_locking
+        if small and adapter.privilege_lifts_limit:
+            remedy += f", or {adapter.how_to_get_privilege}"
+        return f"this host refuses to lock one page ({conditions.refusal}): {remedy}"
     if needs.privilege and not conditions.privileged:
         return f"needs privilege: {adapter.how_to_get_privilege}"
 
@@ -31,6 +33,9 @@ def obstacle(needs: Needs, adapter: Adapter, conditions: Conditions) -> str:
                 "use a smaller Python process, or the C export"
             )
         wanted += (footprint.charged + GROWTH_BYTES) * needs.whole_process
+    with suppress(Unsupported):
+        if wanted and wanted > adapter.system_spare_pages() * adapter.page_size:
+            return "the system's limit on locked memory leaves too little: raise it, or add memory"
     if conditions.privileged and adapter.privilege_lifts_limit and not needs.drops_privilege:
         wanted = 0
     wanted = max(wanted, needs.limit_pages * adapter.page_size)

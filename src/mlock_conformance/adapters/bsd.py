@@ -1,0 +1,23 @@
+"""What macOS and the BSDs have in common."""
+
+from ctypes import c_ssize_t
+from typing import ClassVar
+
+from mlock_conformance.adapters.base import Adapter
+from mlock_conformance.adapters.libc import Signature
+
+SBRK: dict[str, Signature] = {"sbrk": (c_ssize_t, c_ssize_t)}
+
+
+class Bsd(Adapter):
+    constants: ClassVar[dict[str, int]] = {
+        "PROT_NONE": 0,
+        "MAP_FIXED": 0x10,
+        "MCL_CURRENT": 1,
+        "MCL_FUTURE": 2,
+        "MS_ASYNC": 1,
+        "MS_INVALIDATE": 2,
+    }
+
+    def system(self) -> str:
+        return self.manual

@@ -1,0 +1,63 @@
+"""NetBSD."""
+
+import ctypes
+import os
+from collections.abc import Iterator
+from typing import ClassVar
+
+from mlock_conformance.adapters import sysctl
+from mlock_conformance.adapters.base import Mapped, Observer
+from mlock_conformance.adapters.bsd import SBRK, Bsd
+from mlock_conformance.adapters.layout import Layout
+from mlock_conformance.adapters.libc import SIGNATURES, Signature
+
+ENTRY = Layout(
+    "struct kinfo_vmentry",
+    {
+        "kve_start": (0, "Q"),
+        "kve_end": (8, "Q"),
+        "kve_wired_count": (36, "I"),
+        "kve_protection": (48, "I"),
+    },
+    size=1128,
+)
+TOTALS = Layout("struct uvmexp_sysctl", {"wiredmax": (120, "q"), "wired": (64, "q")})
+
+
+class NetBsd(Bsd):
+    manual = "netbsd"
+    constants: ClassVar[dict[str, int]] = Bsd.constants | {
+        "MS_SYNC": 4,
+        "PROT_MPROTECT(PROT_WRITE)": 0x10,
+        "CTL_VM": 2,
+        "VM_PROC": 16,
+        "VM_PROC_MAP": 1,
+        "VM_UVMEXP2": 5,
+    }
+    signatures: ClassVar[dict[str, Signature]] = SIGNATURES | SBRK | sysctl.BY_NUMBER
+    symbols: ClassVar[dict[str, str]] = {"msync": "__msync13"}  # the plain one takes no flags
+    layouts = (ENTRY, TOTALS)
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._buffer = ctypes.create_string_buffer(2 << 20)  # now: MCL_FUTURE may refuse it later
+
+    def mmap_protection(self, expression: str) -> int:
+        # Under PaX, mprotect can add only what mmap has asked for.
+        later = " | PROT_MPROTECT(PROT_WRITE)" if expression == "PROT_READ" else ""
+        return self.flags(expression + later)
+
+    def lock_observers(self) -> dict[str, Observer]:
+        return {"vm.proc.map": self.locked_by_map, "msync": self.locked_by_msync}
+
+    def map_entries(self) -> Iterator[Mapped]:
+        name = [*map(self.constant, ("CTL_VM", "VM_PROC", "VM_PROC_MAP")), os.getpid(), ENTRY.size]
+        for offset in range(0, sysctl.fill(self.libc, name, self._buffer), ENTRY.size):
+            start, end, wired, protection = ENTRY.read(self._buffer, offset)
+            yield Mapped(start, end, wired > 0, bool(protection))
+
+    def system_spare_pages(self) -> int:
+        totals = ctypes.create_string_buffer(4096)
+        sysctl.fill(self.libc, [self.constant("CTL_VM"), self.constant("VM_UVMEXP2")], totals)
+        most, wired = TOTALS.read(totals)
+        return most - wired

@@ -1,0 +1,89 @@
+"""OpenBSD. It has no mincore, so residency shows only in fault counts."""
+
+import ctypes
+import os
+import struct
+from collections.abc import Iterator
+from typing import ClassVar
+
+from mlock_conformance.adapters import sysctl
+from mlock_conformance.adapters.base import Mapped, Observer
+from mlock_conformance.adapters.bsd import SBRK, Bsd
+from mlock_conformance.adapters.layout import Layout
+from mlock_conformance.adapters.libc import IS_64_BIT, SIGNATURES, Signature
+from mlock_conformance.adapters.watched import WatchedLibc
+from mlock_conformance.errors import Unsupported
+
+ENTRY_64 = Layout(
+    "struct kinfo_vmentry",
+    {
+        "kve_start": (0, "Q"),
+        "kve_end": (8, "Q"),
+        "kve_wired_count": (48, "i"),
+        "kve_protection": (56, "i"),
+    },
+    size=80,
+)
+TOTALS = Layout("struct uvmexp", {"wiredmax": (72, "i"), "wired": (32, "i")})
+MOST_ENTRIES = (64 << 10) // ENTRY_64.size  # the kernel refuses a larger buffer, or a part record
+
+
+class OpenBsd(Bsd):
+    manual = "openbsd"
+    constants: ClassVar[dict[str, int]] = Bsd.constants | {
+        "MS_SYNC": 2,
+        "MS_INVALIDATE": 4,
+        "CTL_KERN": 1,
+        "KERN_PROC_VMMAP": 80,
+        "CTL_VM": 2,
+        "VM_UVMEXP": 4,
+    }
+    signatures: ClassVar[dict[str, Signature]] = {
+        name: signature
+        for name, signature in (SIGNATURES | SBRK | sysctl.BY_NUMBER).items()
+        if name != "mincore"
+    }
+    layouts = (ENTRY_64, TOTALS) if IS_64_BIT else (TOTALS,)
+    unproven_observers: ClassVar[set[str]] = {"MADV_FREE"}
+    touching_observers: ClassVar[set[str]] = {"MADV_FREE"}
+    libc_class = WatchedLibc
+    libc: WatchedLibc
+
+    def __init__(self) -> None:
+        super().__init__()
+        # Now, since MCL_FUTURE may refuse it later.
+        self._buffer = ctypes.create_string_buffer(MOST_ENTRIES * ENTRY_64.size)
+
+    def lock_observers(self) -> dict[str, Observer]:
+        return {"kern.proc_vmmap": self.locked_by_map, "MADV_FREE": self._locked_by_marker}
+
+    def map_entries(self) -> Iterator[Mapped]:
+        if not IS_64_BIT:
+            raise Unsupported("kern.proc_vmmap is read only by a 64-bit process")
+        name = [self.constant("CTL_KERN"), self.constant("KERN_PROC_VMMAP"), os.getpid()]
+        reached, length = 0, len(self._buffer)
+        while length == len(self._buffer):  # nothing else tells that there is more
+            struct.pack_into("=Q", self._buffer, 0, reached)  # where the kernel is to begin
+            length = sysctl.fill(self.libc, name, self._buffer)
+            for offset in range(0, length, ENTRY_64.size):
+                start, reached, wired, protection = ENTRY_64.read(self._buffer, offset)
+                yield Mapped(start, reached, wired > 0, bool(protection))
+
+    def _locked_by_marker(self, address: int, pages: int) -> str:
+        return self.draw(self._marker_state, address, pages)
+
+    def _marker_state(self, page: int) -> str:
+        """MADV_FREE empties an unlocked page at once, unless its mapping was ever split."""
+        with self.libc.borrowed(page) as mapping:
+            ctypes.memset(page, 1, 1)
+            self.free_page(page)
+            kept = ctypes.string_at(page, 1) == b"\1"
+        if kept and mapping.split:
+            raise Unsupported("MADV_FREE shows no lock in a mapping that was split")
+        return "L" if kept else "."
+
+    def system_spare_pages(self) -> int:
+        totals = ctypes.create_string_buffer(4096)
+        sysctl.fill(self.libc, [self.constant("CTL_VM"), self.constant("VM_UVMEXP")], totals)
+        most, wired = TOTALS.read(totals)
+        return most - wired
