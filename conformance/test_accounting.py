@@ -167,6 +167,14 @@ def test_child_starts_uncharged(process, check):
     check(charged=charged, headroom=headroom)
 
 
+@every_flags("current", "current_onfault")
+def test_current_is_charged(process, flags, check):
+    """Does MCL_CURRENT use up a limit that is smaller than the process?"""
+    process.mlockall(flags)
+    process.given_limit(LIMIT)
+    check(headroom=process.headroom())
+
+
 @every_flags("future", "future_onfault")
 def test_future_is_charged(process, flags, check):
     """Is a mapping made under MCL_FUTURE charged, until munlockall?"""

@@ -42,6 +42,12 @@ def test_map_locked(process, kind, check):
     check(locked=locked, charged=charged, afterwards=process.locked(region))
 
 
+def test_map_locked_inaccessible(process, check):
+    """Does MAP_LOCKED succeed although its pages cannot be brought in?"""
+    process.map_locked(pages=2, protection="none")
+    check(result=process.last_call)
+
+
 def test_map_locked_over_limit(process, check):
     """Is MAP_LOCKED over the limit refused?"""
     process.given_limit(3 * PAGE)

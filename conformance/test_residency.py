@@ -5,6 +5,7 @@ from mlock_conformance.parameters import (
     FUTURE,
     every,
     every_file_kind,
+    every_flags,
     every_lock_call,
     every_mapping_kind,
     every_populating_call,
@@ -76,10 +77,33 @@ def test_anonymous_pages_stay(process, call, kind, check):
 
 
 @every_file_kind
-def test_future_pages_stay(process, kind, check):
+@every_lock_call
+def test_present_pages_stay(process, call, kind, check):
+    """Do pages that were in memory before the lock survive an attempt to evict them?"""
+    region = process.map(pages=4, kind=kind, protection="read")
+    process.load(region)
+    process.given_locked(region, call)
+    check(stayed=process.evict(region))
+
+
+@every_flags("current", "current_onfault")
+def test_current_pages_stay(process, flags, check):
+    """Do pages that MCL_CURRENT locked survive an attempt to evict them?"""
+    region = process.map(pages=4, kind="shared_file", protection="read")
+    process.load(region[:2])
+    process.mlockall(flags)
+    process.load(region[2:])
+    check(stayed=process.evict(region))
+
+
+@every_file_kind
+@every_flags("future", "future_onfault")
+def test_future_pages_stay(process, flags, kind, check):
     """Do pages that MCL_FUTURE locked survive an attempt to evict them?"""
-    process.mlockall(FUTURE)
-    check(stayed=process.evict(process.map(pages=4, kind=kind, protection="read")))
+    process.mlockall(flags)
+    region = process.map(pages=4, kind=kind, protection="read")
+    process.load(region)
+    check(stayed=process.evict(region))
 
 
 @every_file_kind

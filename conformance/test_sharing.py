@@ -28,7 +28,7 @@ def test_last_mapping_lets_go(process, way, kind, check):
 
 
 @every_file_kind
-@every("way", "munlock", "munmap", "exit")
+@every("way", "munlock", "munlockall", "munmap", "exit")
 def test_last_process_lets_go(process, way, kind, check):
     """Do pages that two processes have locked stay until both let go?"""
     region = process.map(pages=2, kind=kind, protection="read")

@@ -14,6 +14,15 @@ def test_lock_over_system_limit(process, check):
 
 
 @pytest.mark.throwaway
+def test_two_mappings_over_limit(process, check):
+    """Do pages that are locked already count again against the system's limit?"""
+    process.become("privileged")
+    region = process.map(pages=1024, kind="shared_file", protection="read")
+    process.mlock(region)
+    check(result=process.mlock_over_system_limit(process.map_again(region)))
+
+
+@pytest.mark.throwaway
 @every("kind", "private_anon", "shared_anon")
 @every_lock_call
 def test_anonymous_under_pressure(process, call, kind, check):

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass, replace
 
+GAP_PAGES = 8  # unmapped after each mapping: a huge length stops there, and mremap grows there
+
 KINDS = ("private_anon", "shared_anon", "private_file", "shared_file")
 
 PROTECTIONS = {

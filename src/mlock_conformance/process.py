@@ -94,8 +94,10 @@ class Process:
         """A fresh, untouched mapping with unmapped pages on both sides."""
         return self._make(pages, kind, "map", pages, kind.upper(), PROTECTIONS[protection])
 
-    def map_locked(self, pages: int, kind: str = "private_anon") -> Region:
-        return self._make(pages, kind, "map_locked", pages, kind.upper())
+    def map_locked(
+        self, pages: int, kind: str = "private_anon", protection: str = "read_write"
+    ) -> Region:
+        return self._make(pages, kind, "map_locked", pages, kind.upper(), PROTECTIONS[protection])
 
     def map_again(self, region: Region) -> Region:
         """A second, read-only mapping of the same pages of a file."""

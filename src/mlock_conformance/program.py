@@ -23,6 +23,18 @@ BLOCK_TITLES = {
     "exec": "after exec",
 }
 
+# Why a look tells nothing, when its control has shown nothing.
+CONTROL_REMEDIES = {
+    "evict": "an unlocked page cannot be evicted either: file pages need TMPDIR on a disk, "
+    "anonymous ones need swap",
+    "squeeze": "an unlocked page is not reclaimed either: file pages need TMPDIR on a disk, "
+    "anonymous ones need swap",
+    "resident": "this kernel reports untouched pages as resident",
+    "count_resident": "this kernel reports untouched pages as resident",
+    "load_faults": "this kernel's fault counts do not tell a first access from a second",
+    "store_faults": "this kernel's fault counts do not tell a first access from a second",
+}
+
 
 @dataclass(eq=False)
 class Step:

@@ -48,6 +48,8 @@ class Actions:
 
     def _each_unknown_bit(self, prefix: str, call: Callable[[int], str]) -> str:
         known = {bit for name, bit in self.adapter.constants.items() if name.startswith(prefix)}
+        if not known:
+            raise Unsupported(f"the {prefix} flags of this system are not known")
         results = [call(1 << shift) for shift in range(32) if 1 << shift not in known]
         return " and ".join(dict.fromkeys(results))
 
@@ -71,7 +73,7 @@ class Actions:
         elif file < 0:
             file = self.space.new_file(pages)
         self.last_file = file
-        prot, value = self.adapter.flags(protection), self.adapter.flags(flags)
+        prot, value = self.adapter.mmap_protection(protection), self.adapter.flags(flags)
         made = self.libc.pointer("mmap", address, pages * self.page, prot, value, file, 0)
         if isinstance(made, int) and made != address:  # a system that ignores hints
             self.libc.result("munmap", made, pages * self.page)
@@ -82,9 +84,8 @@ class Actions:
     def map(self, pages: int, kind: str, protection: str) -> Made:
         return self._mmap(self.space.place(pages), pages, kind, protection, "0")
 
-    def map_locked(self, pages: int, kind: str) -> Made:
-        address = self.space.place(pages)
-        return self._mmap(address, pages, kind, PROTECTIONS["read_write"], "MAP_LOCKED")
+    def map_locked(self, pages: int, kind: str, protection: str) -> Made:
+        return self._mmap(self.space.place(pages), pages, kind, protection, "MAP_LOCKED")
 
     def map_again(self, region: Region, kind: str) -> Made:
         address, file = self.space.place(region.pages), self.space.files[region.name]

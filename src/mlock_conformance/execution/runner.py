@@ -16,20 +16,9 @@ from mlock_conformance.execution.journal import UNOBSERVABLE, Journal
 from mlock_conformance.execution.looks import Looks
 from mlock_conformance.execution.space import Space
 from mlock_conformance.layout import PACKAGE
-from mlock_conformance.program import BLOCK_TITLES, CALL_OF, Step, walk
+from mlock_conformance.program import BLOCK_TITLES, CALL_OF, CONTROL_REMEDIES, Step, walk
 
 STOPPED = 3  # a child's exit status once it has written why the case cannot go on
-
-CONTROL_REMEDIES = {
-    "evict": "an unlocked page cannot be evicted either: file pages need TMPDIR on a disk, "
-    "anonymous ones need swap",
-    "squeeze": "an unlocked page is not reclaimed either: file pages need TMPDIR on a disk, "
-    "anonymous ones need swap",
-    "resident": "this kernel reports untouched pages as resident",
-    "count_resident": "this kernel reports untouched pages as resident",
-    "load_faults": "this kernel's fault counts do not tell a first access from a second",
-    "store_faults": "this kernel's fault counts do not tell a first access from a second",
-}
 
 
 class Stop(Exception):

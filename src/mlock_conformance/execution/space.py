@@ -7,11 +7,10 @@ from mlock_conformance import memory
 from mlock_conformance.adapters.base import Adapter
 from mlock_conformance.adapters.libc import SIZE_MAX
 from mlock_conformance.errors import Unsupported
-from mlock_conformance.memory import Region
+from mlock_conformance.memory import GAP_PAGES, Region
 
 FREE_BYTES = 64 << 20  # either side of our mappings, for the interpreter's to go in
 ROOM_PAGES = 4096
-GAP_PAGES = 8  # unmapped after each mapping: a huge length stops there, and mremap grows there
 
 
 class Space:
