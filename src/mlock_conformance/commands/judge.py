@@ -1,0 +1,44 @@
+"""Judge what the exported C suite printed."""
+
+import argparse
+import shlex
+from dataclasses import replace
+from pathlib import Path
+
+from mlock_conformance.errors import InputError
+from mlock_conformance.export.log import read_log
+from mlock_conformance.files import check_writable
+from mlock_conformance.judge import fails, inconclusive
+from mlock_conformance.judging import OPTIONS, Judging
+from mlock_conformance.record import Record, write_record
+from mlock_conformance.render.summary import summary
+from mlock_conformance.render.words import printable
+from mlock_conformance.systems import manual_of
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("output", type=Path, metavar="OUTPUT", help="its output, or a console log")
+    for name, settings in OPTIONS.items():
+        parser.add_argument(name, **settings)
+
+
+def main(options: argparse.Namespace) -> int:
+    log = read_log(options.output)
+    if options.record:
+        check_writable(options.record)
+        if options.record.resolve() == options.output.resolve():
+            raise InputError(f"{options.record}: the record would replace the log")
+    judging = Judging.from_options(options, log.host.os, manual_of(log.host.os))
+    cases = [judging.judge(result) for result in log.results]
+    record = Record(replace(log.host, label=options.label), judging.table.id, cases, log.complete)
+    if options.record:
+        write_record(options.record, record)
+    note = judging.save_baseline()
+
+    print(summary(record))
+    if accept := judging.options_to_accept(record):
+        print(f"\nIf these divergences are real, accept them by adding: {shlex.join(accept)}")
+    if note:
+        print(printable(note))
+    failed = any(fails(case.verdict, options.strict_baseline) for case in cases)
+    return int(failed or bool(inconclusive(record)))

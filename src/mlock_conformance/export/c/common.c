@@ -1,0 +1,303 @@
+#define P ((size_t)sysconf(_SC_PAGESIZE))
+
+#define FOUR_GIB ((size_t)1 << 16 << 16)
+
+#define SIGN_BIT (SIZE_MAX / 2 + 1)
+
+#define PATTERN 0x5a
+
+/* One character a page: L locked, . unlocked, _ unmapped. */
+static const char *locked(char *page, size_t length)
+{
+	static char map[2048];
+
+	memset(map, 0, sizeof map);
+	for (size_t n = 0; n * P < length; n++)
+		map[n] = state(page + n * P);
+	return strchr(map, '?') ? unseen("no way to see a lock") : map;
+}
+
+static char state(char *page)
+{
+#ifdef __APPLE__
+	struct proc_regioninfo region;
+
+	if (proc_pidinfo(getpid(), PROC_PIDREGIONINFO, (uintptr_t)page, &region, sizeof region) <= 0)
+		return '?';
+	if (region.pri_address > (uintptr_t)page) /* an unmapped address gives the next region */
+		return '_';
+	return region.pri_user_wired_count ? 'L' : '.';
+#endif
+#ifdef __OpenBSD__
+	static struct kinfo_vmentry entries[65536 / sizeof(struct kinfo_vmentry)];
+	int name[] = { CTL_KERN, KERN_PROC_VMMAP, getpid() };
+	size_t n, size = sizeof entries;
+
+	entries[0].kve_start = 0; /* the first word is an input: where to begin */
+	if (sysctl(name, 3, entries, &size, NULL, 0))
+		return '?';
+	for (n = 0; n < size / sizeof *entries; n++)
+		if (entries[n].kve_start <= (uintptr_t)page && (uintptr_t)page < entries[n].kve_end)
+			return entries[n].kve_wired_count ? 'L' : '.';
+	return '_';
+#endif
+#ifdef __sun
+	char bits;
+
+	return mincore(page, P, &bits) ? '_' : bits & 2 ? 'L' : '.';
+#endif
+#if defined(__APPLE__) || defined(__OpenBSD__) || defined(__DragonFly__) || defined(__sun)
+	return '?'; /* msync does not show locks there */
+#endif
+	if (msync(page, P, MS_ASYNC))
+		return errno == ENOMEM || errno == EFAULT ? '_' : '?';
+	return !msync(page, P, MS_INVALIDATE) ? '.' : errno == EBUSY ? 'L' : '?';
+}
+
+/* One character a page: R resident, . not. */
+static const char *resident(char *page, size_t length)
+{
+#ifdef __OpenBSD__
+	return (void)page, (void)length, unseen("no mincore");
+#else
+	static char map[2048];
+	size_t n;
+
+	if (mincore(page, length, (void *)map))
+		return unseen("mincore fails");
+	for (n = 0; n < length / P; n++)
+		map[n] = map[n] & 1 ? 'R' : '.';
+	map[n] = 0;
+	return map;
+#endif
+}
+
+static const char *number(long value)
+{
+	static char text[24];
+
+	sprintf(text, "%ld", value);
+	return text;
+}
+
+static const char *count(const char *map, char wanted)
+{
+	long found = 0;
+
+	if (*map == '?')
+		return map;
+	while (*map)
+		found += *map++ == wanted;
+	return number(found);
+}
+
+static int faulted(volatile char *page, int storing)
+{
+	struct rusage before, after;
+
+	getrusage(RUSAGE_SELF, &before);
+	if (storing)
+		*page = PATTERN;
+	else
+		(void)*page;
+	getrusage(RUSAGE_SELF, &after);
+	return after.ru_minflt + after.ru_majflt != before.ru_minflt + before.ru_majflt;
+}
+
+/* Touches each page, and marks it by whether that faulted. */
+static const char *faults(char *page, size_t length, int storing, char yes, char no)
+{
+	static char map[64];
+	size_t n;
+
+	faulted(map, storing); /* the first time through may fault for reasons of its own */
+	for (n = 0; n < length / P; n++)
+		map[n] = faulted(page + n * P, storing) ? yes : no;
+	map[n] = 0;
+	return map;
+}
+
+static int load(volatile char *page, size_t length)
+{
+	size_t n;
+
+	for (n = 0; n < length; n += P)
+		(void)page[n];
+	return 0;
+}
+
+static int store(char *page, size_t length)
+{
+	memset(page, PATTERN, length);
+	return 0;
+}
+
+static const char *contents(char *page, size_t length)
+{
+	return *page == PATTERN && !memcmp(page, page + 1, length - 1) ? "kept" : "changed";
+}
+
+/* VmLck, in pages. */
+static const char *charged(void)
+{
+	static char status[8192];
+	int file = open("/proc/self/status", O_RDONLY);
+	ssize_t size = read(file, status, sizeof status - 1);
+	char *line;
+
+	close(file);
+	status[size > 0 ? size : 0] = 0;
+	line = strstr(status, "\nVmLck:");
+	return line ? number(atol(line + 7) * 1024 / (long)P) : unseen("no VmLck in /proc");
+}
+
+/* How many more pages the limit lets us lock. */
+static const char *headroom(char *spare, size_t limit)
+{
+	size_t size = (limit + 1) * P, n = 0;
+
+	if (mmap(spare, size, PROT_READ | PROT_WRITE, MAP_FIXED | MAP_PRIVATE | MAP_ANON, -1, 0) != spare)
+		return unseen("mmap fails");
+	while (n <= limit && mlock(spare + n * P, P) == 0)
+		n++;
+	munmap(spare, size);
+	return n > limit ? "unlimited" : number((long)n);
+}
+
+static const char *implemented(int rc)
+{
+	return rc && errno == ENOSYS ? "no" : "yes";
+}
+
+#ifdef MCL_ONFAULT
+#define KNOWN_MCL (MCL_CURRENT | MCL_FUTURE | MCL_ONFAULT)
+#else
+#define KNOWN_MCL (MCL_CURRENT | MCL_FUTURE)
+#endif
+
+static void add_if_new(char *results, const char *result)
+{
+	if (!strstr(results, result))
+		strcat(strcat(results, *results ? " and " : ""), result);
+}
+
+static const char *mlockall_each_unknown_bit(unsigned flags)
+{
+	static char results[1024];
+	unsigned bit;
+
+	for (bit = 1; bit; bit <<= 1)
+		if (!(bit & KNOWN_MCL))
+			add_if_new(results, outcome(mlockall((int)(flags | bit))));
+	return results;
+}
+
+static int set_limit(size_t bytes)
+{
+#ifdef RLIMIT_MEMLOCK
+	struct rlimit limit;
+
+	getrlimit(RLIMIT_MEMLOCK, &limit);
+	limit.rlim_cur = bytes;
+	return setrlimit(RLIMIT_MEMLOCK, &limit);
+#else
+	return (void)bytes, errno = ENOSYS, -1;
+#endif
+}
+
+/* Root in a user namespace is not privileged, so on Linux find out by trying. */
+static int privileged(void)
+{
+#ifdef __linux__
+	struct rlimit limit;
+	char *page;
+	int allowed;
+
+	getrlimit(RLIMIT_MEMLOCK, &limit);
+	set_limit(0);
+	page = mmap(NULL, P, PROT_READ, MAP_PRIVATE | MAP_ANON | MAP_LOCKED, -1, 0);
+	if (!(allowed = page != MAP_FAILED)) {
+		page = mmap(NULL, P, PROT_READ, MAP_PRIVATE | MAP_ANON, -1, 0);
+		allowed = mlock(page, P) == 0;
+	}
+	munmap(page, P);
+	setrlimit(RLIMIT_MEMLOCK, &limit);
+	return allowed;
+#else
+	return geteuid() == 0;
+#endif
+}
+
+/* Gives up a privilege that lifts the limit, which only Linux has. */
+static int drop_exemption(void)
+{
+#ifdef __linux__
+	extern int capget(void *, void *), capset(void *, void *);
+	enum { VERSION_3 = 0x20080522, IPC_LOCK = 1 << 14 }; /* libc has no header for these */
+	uint32_t header[2] = { VERSION_3, 0 }, sets[6] = { 0 };
+
+	if (capget(header, sets) || !(sets[0] & IPC_LOCK))
+		return 0;
+	sets[0] &= ~IPC_LOCK;
+	sets[1] &= ~IPC_LOCK;
+	return capset(header, sets);
+#else
+	return 0;
+#endif
+}
+
+static int drop_privilege(void)
+{
+#ifdef __sun
+	return priv_set(PRIV_OFF, PRIV_ALLSETS, PRIV_PROC_LOCK_MEMORY, NULL);
+#endif
+#ifndef __linux__
+	if (geteuid() == 0)
+		return seteuid(65534);
+#endif
+	return drop_exemption();
+}
+
+static char *page_of(uintptr_t address)
+{
+	return (char *)(address - address % P);
+}
+
+/* A child that has had to stop takes its parent with it. */
+static const char *child_ends(void)
+{
+	int status;
+
+	if (wait(&status) < 0)
+		_exit(2);
+	if (WIFEXITED(status) && WEXITSTATUS(status))
+		_exit(WEXITSTATUS(status));
+	if (WIFSIGNALED(status) && WTERMSIG(status) != SIGSEGV && WTERMSIG(status) != SIGBUS)
+		raise(WTERMSIG(status));
+	return status ? "fault" : "ok";
+}
+
+static pid_t fork_without_core(void)
+{
+	struct rlimit none = { 0, 0 };
+
+	setrlimit(RLIMIT_CORE, &none);
+	return fork();
+}
+
+static int in_thread(void *(*body)(void *))
+{
+	pthread_t thread;
+
+	return pthread_create(&thread, NULL, body, NULL) || pthread_join(thread, NULL) ? -1 : 0;
+}
+
+/* Straight to the kernel, since glibc's mlock2 turns ENOSYS into EINVAL. */
+static int try_mlock2(void)
+{
+#if defined(SYS_mlock2) && defined(MLOCK_ONFAULT)
+	return syscall(SYS_mlock2, 0L, 0L, 0L) ? -1 : mlock2(NULL, 0, 0);
+#else
+	return errno = ENOSYS, -1;
+#endif
+}

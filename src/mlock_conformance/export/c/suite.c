@@ -1,0 +1,137 @@
+enum { MLOCK = 1, MLOCK2 = 2, MUNLOCK = 4, MLOCKALL = 8, MUNLOCKALL = 16 };
+
+static const char *current = "host", *self;
+
+static int missing_calls, refusal, is_privileged, can_see_locks, resumed, run_slow;
+
+/* One write a line, so that nothing waits in a buffer for a crash. The ; shows that it is whole. */
+static void say(const char *event, const char *name, const char *value)
+{
+	char line[400];
+	int size = snprintf(line, sizeof line, "mlc %s %s %s%s%.200s ;\n", current, event, name,
+			    *value ? "=" : "", value);
+
+	if (write(STDOUT_FILENO, line, (size_t)size) != size)
+		_exit(2);
+}
+
+#define STOPPED 3
+
+static void cannot(const char *why)
+{
+	say("blocked", why, "");
+	_exit(STOPPED);
+}
+
+static const char *unseen(const char *why)
+{
+	say("unseen", why, "");
+	return "?";
+}
+
+#define NAME(error) if (errno == error) return #error
+static const char *outcome(int rc)
+{
+	static char text[32];
+
+	if (rc == 0)
+		return "ok";
+	if (rc == -1) {
+		NAME(ENOMEM); NAME(EINVAL); NAME(EAGAIN); NAME(EPERM); NAME(EBUSY); NAME(ENOSYS);
+		NAME(EACCES); NAME(EFAULT); NAME(EIO); NAME(EINTR); NAME(ENOSPC); NAME(ERANGE);
+		NAME(EOVERFLOW); NAME(ENOTSUP); NAME(EBADF); NAME(E2BIG); NAME(ENXIO); NAME(ENODEV);
+	}
+	sprintf(text, rc == -1 ? "errno %d" : "returned %d", rc == -1 ? errno : rc);
+	return text;
+}
+
+/* A step of the set-up, by its number in the case. The judge knows whose fault a failure is. */
+static void given(int step, const char *value, const char *needed)
+{
+	char name[16];
+
+	errno = 0;
+	if (!strcmp(value, needed) || !strcmp(value, "?"))
+		return;
+	sprintf(name, "%d", step);
+	say("setup", name, value);
+	_exit(STOPPED);
+}
+
+static void observe(const char *field, const char *value)
+{
+	say("saw", field, value);
+	errno = 0;
+}
+
+static int scratch_file(size_t length)
+{
+	const char *folders[] = { getenv("TMPDIR"), "/tmp", "." };
+	char path[1024];
+	int n, file = -1;
+
+	for (n = 0; n < 3 && file < 0; n++)
+		if (folders[n] && snprintf(path, sizeof path, "%s/mlock.XXXXXX", folders[n]) > 0)
+			file = mkstemp(path);
+	if (file < 0 || unlink(path) || ftruncate(file, (off_t)length))
+		cannot("cannot make a file: set TMPDIR");
+	return file;
+}
+
+/* Asks for the address, and insists only on a system that ignores hints. */
+static char *map_at(char *address, size_t length, int protection, int flags, int file)
+{
+	char *page = mmap(address, length, protection, flags, file, 0);
+
+	if (page == address || page == MAP_FAILED)
+		return page;
+	munmap(page, length);
+	return mmap(address, length, protection, flags | MAP_FIXED, file, 0);
+}
+
+static void need_calls(int calls)
+{
+	int lacking = calls & missing_calls;
+
+	if (lacking)
+		cannot(lacking & MLOCK ? "mlock is not implemented" :
+		       lacking & MLOCK2 ? "mlock2 is not implemented" :
+		       lacking & MLOCKALL ? "mlockall is not implemented" :
+		       lacking & MUNLOCK ? "munlock is not implemented" : "munlockall is not implemented");
+	if (refusal)
+		cannot("this host refuses to lock one page: raise `ulimit -l`, or run with privilege");
+}
+
+static size_t hard_limit = SIZE_MAX;
+
+static void need_limit(size_t bytes)
+{
+	if (bytes > hard_limit)
+		cannot("needs a higher hard limit: raise `ulimit -l`");
+}
+
+static void need_room(size_t bytes)
+{
+#ifdef __linux__
+	if (is_privileged)
+		return;
+#endif
+	need_limit(bytes);
+}
+
+/* What MCL_CURRENT would count. Without /proc it is a guess, on the high side. */
+static size_t whole_process(void)
+{
+#ifdef __linux__
+	char text[32] = "";
+	int file = open("/proc/self/statm", O_RDONLY);
+	size_t pages = read(file, text, sizeof text - 1) > 0 ? (size_t)atol(text) : 0;
+
+	close(file);
+	if (pages * P > 255 << 20)
+		cannot("MCL_CURRENT would lock over 256 MiB");
+	return pages ? pages * P + (1 << 20) : 6 << 20;
+#else
+	return 192 << 20;
+#endif
+}

@@ -1,0 +1,98 @@
+"""The C helpers in c/, and the choice of those that a piece of code uses."""
+
+import re
+from functools import cache
+from pathlib import Path
+
+FOLDER = Path(__file__).with_name("c")
+
+# What a helper defines: a macro, a function, variables or an enum's members.
+DEFINITION = re.compile(
+    r"^(?:#define (\w+)|static [^(=;\n]*?(\w+)\(|(?:static|enum) ([^(\n]*);)", re.M
+)
+C_TYPES = {"const", "char", "int", "size_t", "unsigned", "SIZE_MAX"}
+
+HEADERS = {
+    "errno.h": "errno",
+    "fcntl.h": "open|posix_fadvise",
+    "fnmatch.h": "fnmatch",
+    "pthread.h": "pthread_t",
+    "sched.h": "cpu_set_t",
+    "signal.h": "SIGSEGV|SIGALRM",
+    "stdint.h": "SIZE_MAX|u?intptr_t|uint32_t",
+    "stdio.h": "s?printf|puts",
+    "stdlib.h": "exit|malloc|atol",
+    "string.h": "str(cat|chr|cmp|len|str)|mem(set|cmp)",
+    "sys/mman.h": "mmap",
+    "sys/resource.h": "rlimit|rusage",
+    "sys/utsname.h": "uname",
+    "sys/wait.h": "wait|waitpid",
+    "time.h": "timespec",
+    "unistd.h": "sysconf",
+}
+SYSTEM_HEADERS = {
+    ("__APPLE__", "libproc.h"): "proc_pidinfo",
+    ("__OpenBSD__", "sys/sysctl.h"): "kinfo_vmentry",
+    ("__sun", "priv.h"): "priv_set",
+    ("__linux__", "sys/reboot.h"): "reboot",
+    ("__linux__", "sys/syscall.h"): "SYS_mlock2",
+    ("__linux__", "termios.h"): "tcdrain",
+    ("__GLIBC__", "gnu/libc-version.h"): "gnu_get_libc_version",
+}
+
+
+def source(name: str) -> str:
+    return (FOLDER / f"{name}.c").read_text()
+
+
+@cache
+def helpers(*files: str) -> dict[str, str]:
+    """By each name that it defines. A helper is a paragraph that starts at the margin."""
+    found = {}
+    for file in files:
+        for helper in re.split(r"\n\n(?=\S)", source(file).strip()):
+            for definition in DEFINITION.finditer(helper):
+                for name in set(re.findall(r"[A-Za-z_]\w*", " ".join(definition.groups("")))):
+                    found[name] = helper
+    return {name: helper for name, helper in found.items() if name not in C_TYPES}
+
+
+def identifiers(code: str) -> list[str]:
+    bare = re.sub(r'/\*.*?\*/|"(?:\\.|[^"\\])*"', " ", code, flags=re.S)
+    return list(dict.fromkeys(re.findall(r"[A-Za-z_]\w*", bare)))
+
+
+def used_by(code: str, library: dict[str, str]) -> list[str]:
+    """The helpers that the code needs, each after those that it needs itself."""
+    met: set[str] = set()
+    ordered: list[str] = []
+
+    def add_those_of(text: str) -> None:
+        for helper in (library[name] for name in identifiers(text) if name in library):
+            if helper not in met:
+                met.add(helper)
+                add_those_of(helper)
+                ordered.append(helper)
+
+    add_those_of(code)
+    return ordered
+
+
+def without_systems(helper: str, systems: set[str]) -> str:
+    """Drop the `#ifdef` sections that only add a way for one of these systems."""
+    for system in systems:
+        helper = re.sub(rf"#ifdef {system}\n(?:(?!#).*\n)*#endif\n", "", helper)
+    return helper
+
+
+def includes(code: str) -> str:
+    names = identifiers(code)
+
+    def uses(pattern: str) -> bool:
+        return any(re.fullmatch(pattern, name) for name in names)
+
+    lines = ["#define _GNU_SOURCE"]
+    lines += [f"#include <{header}>" for header, pattern in HEADERS.items() if uses(pattern)]
+    for (system, header), pattern in SYSTEM_HEADERS.items():
+        lines += [f"#ifdef {system}", f"#include <{header}>", "#endif"] * uses(pattern)
+    return "\n".join(lines)

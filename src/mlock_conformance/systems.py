@@ -1,0 +1,25 @@
+"""From what uname says to the system's name, under which its baseline is kept."""
+
+from mlock_conformance.layout import MANUALS
+
+# Other kernels behind Linux's name. They answer to its manual, but must not get its baseline.
+IMITATORS = {
+    "#1 SMP Sun Jan 10 15:06:54 PST 2016": "gvisor",
+    "gvisor": "gvisor",
+    "-Microsoft": "wsl1",
+    "FreeBSD": "linuxulator",
+    "BrandZ": "lx-zone",
+}
+
+
+def system_of(sysname: str, release: str, version: str) -> str:
+    if sysname == "Linux":
+        signs = f"{release} {version}"
+        return next((name for sign, name in IMITATORS.items() if sign in signs), "linux")
+    return "illumos" if sysname == "SunOS" else sysname.lower()
+
+
+def manual_of(system: str) -> str:
+    if system in IMITATORS.values():
+        return "linux"
+    return system if system in (path.stem for path in MANUALS.iterdir()) else "posix"
