@@ -1,0 +1,23 @@
+"""Set the manuals side by side, and show how much of each is covered."""
+
+import argparse
+
+from mlock_conformance import catalogue
+from mlock_conformance.render.manuals import manuals_report
+from mlock_conformance.tables import load_table, manual_ids
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "manuals",
+        nargs="*",
+        metavar="ID",
+        help="manuals or paths of tables (default: all); one alone also lists its statements",
+    )
+
+
+def main(options: argparse.Namespace) -> int:
+    tables = [load_table(name) for name in dict.fromkeys(options.manuals or manual_ids())]
+    questions = {case.id: case.clause.question for case in catalogue.cases().values()}
+    print(manuals_report(tables, questions))
+    return 0
