@@ -3,9 +3,11 @@
 import codecs
 import json
 import os
+import sys
 import tempfile
 import tomllib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +15,7 @@ from mlock_conformance.errors import InputError
 
 MAX_BYTES = 32 << 20
 MAX_DEPTH = 12
+DESCRIPTOR_FOLDERS = (Path("/dev"), Path("/dev/fd"), Path("/proc/self/fd"))
 
 # UTF-32 first: its little-endian mark begins with UTF-16's.
 MARKS = {
@@ -84,35 +87,59 @@ def _parse(path: Path, language: str, loads: Callable[[str], Any]) -> Any:
 
 def check_writable(path: Path) -> None:
     """Refuse now, rather than after a run whose results would be lost."""
-    if path.is_dir():
-        raise InputError(f"{path}: cannot write it: it is a folder")
-    if not _is_stream(path):
-        try:
-            tempfile.TemporaryFile(dir=path.resolve().parent).close()
-        except OSError as error:
-            raise InputError(f"{path}: cannot write it: {error.strerror}") from None
+    with _writing(path):
+        if path.is_dir():
+            raise InputError(f"{path}: cannot write it: it is a folder")
+        if not is_stream(path):
+            tempfile.TemporaryFile(dir=_target(path).parent).close()
 
 
-def _is_stream(path: Path) -> bool:
-    return path.exists() and not path.is_file()
+def is_stream(path: Path) -> bool:
+    """A pipe or a device, and /dev/stdout even where the shell has pointed it at a file."""
+    return path.exists() and (not path.is_file() or path.parent in DESCRIPTOR_FOLDERS)
 
 
 def write_atomically(path: Path, text: str) -> None:
     """Readers see the old file or the new one, never a part."""
-    data = text.encode(errors="backslashreplace")
-    try:
-        if _is_stream(path):  # /dev/stdout or a pipe must not be replaced by a file
-            path.write_bytes(data)
+    with _writing(path):
+        if is_stream(path):
+            with path.open("ab") as stream:
+                stream.write(_encoded(text))
             return
-        target = path.resolve()
-        draft = target.with_name(f".{target.name}.{os.getpid()}.tmp")
+        target = _target(path)
+        draft = target.with_name(f".{os.urandom(8).hex()}.tmp")
         try:
             with draft.open("xb") as file:
-                file.write(data)
+                file.write(_encoded(text))
                 file.flush()
                 os.fsync(file.fileno())
             draft.replace(target)
         finally:
             draft.unlink(missing_ok=True)
+
+
+def write_to_stdout(text: str) -> None:
+    """In UTF-8 whatever the locale, as a file would be."""
+    data = memoryview(_encoded(text))
+    with _writing("standard output"):
+        while data:  # unbuffered, as under `python -u`, it may take only a part
+            data = data[sys.stdout.buffer.write(data) :]
+        sys.stdout.buffer.flush()
+
+
+def _encoded(text: str) -> bytes:
+    return text.encode(errors="backslashreplace")
+
+
+def _target(path: Path) -> Path:
+    return Path(os.path.realpath(path))  # `resolve` raises RuntimeError at a loop of links
+
+
+@contextmanager
+def _writing(name: Path | str) -> Iterator[None]:
+    try:
+        yield
     except OSError as error:
-        raise InputError(f"{path}: cannot write it: {error.strerror}") from None
+        if isinstance(error, BrokenPipeError) and not isinstance(name, Path):
+            raise  # the reader has seen enough, which is no error
+        raise InputError(f"{name}: cannot write it: {error.strerror}") from None

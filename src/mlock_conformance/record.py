@@ -1,11 +1,11 @@
 """A run record: what one host did, and how that was judged. docs/formats.md describes the file."""
 
 import json
-import sys
+from collections.abc import Iterable
 from dataclasses import asdict, dataclass
 from enum import StrEnum
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from mlock_conformance.errors import InputError, unknown
 from mlock_conformance.files import read_json, write_atomically
@@ -13,6 +13,8 @@ from mlock_conformance.promise import Observed, Promise, read_outcomes
 from mlock_conformance.schema import Node
 
 FORMAT = 1
+
+T = TypeVar("T")
 
 
 class Verdict(StrEnum):
@@ -124,26 +126,12 @@ def write_record(path: Path, record: Record) -> None:
 
 
 def read_record(path: Path) -> Record:
-    document = read_json(path)
-    if not isinstance(document, dict) or not {"format", "host"} <= document.keys():
-        raise InputError(f"{path}: not a run record: it has no `format` and `host`")
-    root = Node(path, document)
-    root.check_format(FORMAT)
-    root.get("cases", list)
-    asked = root.table("questions")
-    questions = {clause: sys.intern(asked.get(clause, str)) for clause in asked.data}
-    promises = [
-        Promise(node.get("source", str), node.get("says", str), read_outcomes(node))
-        for node in root.list_of_tables("promises")
-    ]
-    explanations = root.texts("explanations")
-    cases: dict[str, Result] = {}
-    for node in root.list_of_tables("cases"):
-        case = _read_case(node, questions, promises, explanations)
-        if cases.setdefault(case.id, case) is not case:
-            node.refuse(f"case {case.id!r} is there twice")
-    host, manual = read_host(root.table("host")), root.get("manual", str)
-    return Record(host, manual, list(cases.values()), root.get("complete", bool, True))
+    return read_records([path])[0]
+
+
+def read_records(paths: Iterable[Path]) -> list[Record]:
+    reader = _Reader()
+    return [reader.record(path) for path in paths]
 
 
 def read_host(node: Node) -> Host:
@@ -165,34 +153,81 @@ def read_host(node: Node) -> Host:
     )
 
 
-def _read_case(
-    node: Node, questions: dict[str, str], promises: list[Promise], explanations: list[str]
-) -> Result:
-    def pointed_at(key: str, choices: list[Any]) -> Any:
-        if key in node.data and not 0 <= node.get(key, int) < len(choices):
-            node.refuse(f"points past the end of `{key}s`", key)
-        return choices[node.data[key]] if key in node.data else None
+class _Reader:
+    """Records mostly repeat one another, so each promise and result is checked and kept once."""
 
-    # Interned, since a report on many records sees the same texts over and over.
-    intern = sys.intern
-    case_id, verdict = intern(node.get("id", str)), node.get("verdict", str)
-    if verdict not in VERDICTS:
-        node.refuse(unknown("verdict", verdict, VERDICTS))
-    try:
-        observed = {
-            intern(field): None if value is None else intern(value)
-            for field, value in node.get("observed", dict).items()
-        }
-        trace = tuple(map(intern, node.get("trace", list, [])))
-    except TypeError:
-        node.refuse("`observed` and `trace` must hold only text")
-    return Result(
-        id=case_id,
-        verdict=VERDICTS[verdict],
-        observed=observed,
-        trace=trace,
-        question=questions.get(clause_of(case_id), ""),
-        reason=intern(node.get("reason", str, "")),
-        promise=pointed_at("promise", promises),
-        explanation=pointed_at("explanation", explanations) or "",
-    )
+    def __init__(self) -> None:
+        self.promises: dict[str, Promise] = {}
+        self.results: dict[object, Result] = {}
+
+    def record(self, path: Path) -> Record:
+        document = read_json(path)
+        if not isinstance(document, dict) or not {"format", "host"} <= document.keys():
+            raise InputError(f"{path}: not a run record: it has no `format` and `host`")
+        root = Node(path, document)
+        root.check_format(FORMAT)
+        root.get("cases", list)
+        asked = root.table("questions")
+        questions = {clause: asked.get(clause, str) for clause in asked.data}
+        promises = [self._promise(node) for node in root.list_of_tables("promises")]
+        explanations = root.texts("explanations")
+        cases: dict[str, Result] = {}
+        for node in root.list_of_tables("cases"):
+            case = self._result(
+                node,
+                questions.get(clause_of(node.get("id", str)), ""),
+                _pointed_at(node, "promise", promises),
+                _pointed_at(node, "explanation", explanations) or "",
+            )
+            if case.id in cases:
+                node.refuse(f"case {case.id!r} is there twice")
+            cases[case.id] = case
+        host, manual = read_host(root.table("host")), root.get("manual", str)
+        return Record(host, manual, list(cases.values()), root.get("complete", bool, True))
+
+    def _promise(self, node: Node) -> Promise:
+        if (key := repr(node.data)) not in self.promises:
+            source, says = node.get("source", str), node.get("says", str)
+            self.promises[key] = Promise(source, says, read_outcomes(node))
+        return self.promises[key]
+
+    def _result(
+        self, node: Node, question: str, promise: Promise | None, explanation: str
+    ) -> Result:
+        case_id, verdict, reason = (
+            node.data["id"],
+            node.get("verdict", str),
+            node.get("reason", str, ""),
+        )
+        observed, trace = node.get("observed", dict), tuple(node.get("trace", list, []))
+        key = (
+            case_id,
+            verdict,
+            trace,
+            question,
+            reason,
+            id(promise),
+            explanation,
+            *observed.items(),
+        )
+        try:
+            return self.results[key]
+        except (KeyError, TypeError):  # new, or with a list in place of text
+            pass
+        if verdict not in VERDICTS:
+            node.refuse(unknown("verdict", verdict, VERDICTS))
+        values = [value for value in observed.values() if value is not None]
+        if not all(type(text) is str for text in (*values, *trace)):
+            node.refuse("`observed` and `trace` must hold only text")
+        self.results[key] = Result(
+            case_id, VERDICTS[verdict], observed, trace, question, reason, promise, explanation
+        )
+        return self.results[key]
+
+
+def _pointed_at(node: Node, key: str, choices: list[T]) -> T | None:
+    if key not in node.data:
+        return None
+    if not 0 <= (position := node.get(key, int)) < len(choices):
+        node.refuse(f"points past the end of `{key}s`", key)
+    return choices[position]

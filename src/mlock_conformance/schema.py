@@ -64,7 +64,8 @@ class Node:
         value = self.data.get(key, [])
         if not isinstance(value, list):
             return [self.table(key)]
-        return [Node(self.path, item, self._below(f"{key}[{n}]")) for n, item in enumerate(value)]
+        where = self._below(key)
+        return [Node(self.path, item, f"{where}[{n}]") for n, item in enumerate(value)]
 
     def check_format(self, newest: int, default: int | None = None) -> None:
         version = self.get("format", int, default)

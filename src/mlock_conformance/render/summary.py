@@ -1,17 +1,18 @@
 """One record as plain text that fits 80 columns."""
 
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 
 from tabulate import tabulate
 
-from mlock_conformance.judge import inconclusive
-from mlock_conformance.record import Record, Result, Verdict, variants_of
+from mlock_conformance.judge import JUDGED, inconclusive
+from mlock_conformance.record import Record, Result, Verdict
 from mlock_conformance.render.words import (
     count,
-    describe_host,
+    describe_run,
     expected_fields,
     observed_fields,
+    which_cases,
     wrapped,
 )
 
@@ -19,30 +20,44 @@ COLUMN_WIDTHS = (41, 17, 17)
 
 
 def summary(record: Record) -> str:
-    def having(*verdicts: Verdict) -> list[Result]:
-        return [case for case in cases if case.verdict in verdicts]
-
-    cases = sorted(record.cases, key=lambda case: case.id)
-    unjudged = [case for case in cases if case.unjudged and case.verdict != Verdict.BLOCKED]
+    known = having(record, Verdict.KNOWN)
     sections = {
-        "Known divergences": _table(having(Verdict.KNOWN)),
-        "Why they are known": _tally(
-            having(Verdict.KNOWN), lambda c: c.explanation or "(not said)"
-        ),
-        "Divergences": _table(having(Verdict.DIVERGES)),
-        "Broken": _tally(having(Verdict.BROKEN), lambda case: f"{case.clause}: {case.reason}"),
-        "Fixed: in the baseline, but conforming": _tally(having(Verdict.FIXED), _clause),
-        "Blocked": _tally(having(Verdict.BLOCKED), lambda case: case.reason),
-        "Fields left unjudged": _tally(unjudged, _unjudged),
-        "Unspecified by this manual": _topics(having(Verdict.UNSPECIFIED)),
+        "Known divergences": _table(known),
+        "Why they are known": _tally(Counter(c.explanation or "(not said)" for c in known)),
+        "Divergences": _table(having(record, Verdict.DIVERGES)),
+        **{title: _tally(tally) for title, tally in remarks(record).items()},
+        "Unspecified by this manual": wrapped(unspecified_topics(record), "  "),
     }
     label = f"{record.host.label}: " if record.host.label else ""
-    parts = [wrapped(f"{label}{describe_host(record.host)}; judged by the {record.manual} manual")]
+    parts = [wrapped(label + describe_run(record))]
     parts += [f"{title}\n\n{body}" for title, body in sections.items() if body]
     parts.append(wrapped(totals(record)))
     if why := inconclusive(record):
         parts.append(wrapped(f"INCONCLUSIVE: {why}."))
     return "\n\n".join(parts)
+
+
+def having(record: Record, *verdicts: Verdict) -> list[Result]:
+    return sorted((c for c in record.cases if c.verdict in verdicts), key=lambda case: case.id)
+
+
+def remarks(record: Record) -> dict[str, Counter[str]]:
+    """Under each heading, what there is to say and of how many cases."""
+    broken, fixed, blocked = (
+        having(record, verdict) for verdict in (Verdict.BROKEN, Verdict.FIXED, Verdict.BLOCKED)
+    )
+    unjudged = [case for case in having(record, *JUDGED) if case.unjudged]
+    return {
+        "Broken": Counter(f"{case.clause}: {case.reason}" for case in broken),
+        "Fixed: in the baseline, but conforming": Counter(case.clause for case in fixed),
+        "Blocked": Counter(case.reason for case in blocked),
+        "Fields left unjudged": Counter(f"{', '.join(c.unjudged)}: {c.reason}" for c in unjudged),
+    }
+
+
+def unspecified_topics(record: Record) -> str:
+    tally = Counter(case.topic for case in having(record, Verdict.UNSPECIFIED))
+    return ", ".join(f"{topic} {number}" for topic, number in tally.items())
 
 
 def totals(record: Record) -> str:
@@ -51,22 +66,8 @@ def totals(record: Record) -> str:
     return f"{count(len(record.cases), 'case')}: {counts or 'none ran'}"
 
 
-def _clause(case: Result) -> str:
-    return case.clause
-
-
-def _unjudged(case: Result) -> str:
-    return f"{', '.join(case.unjudged)}: {case.reason}"
-
-
-def _tally(cases: Iterable[Result], describe: Callable[[Result], str]) -> str:
-    tally = Counter(map(describe, cases))
+def _tally(tally: Counter[str]) -> str:
     return "\n".join(wrapped(text or "-", f"{number:5}  ") for text, number in tally.items())
-
-
-def _topics(cases: list[Result]) -> str:
-    tally = Counter(case.topic for case in cases)
-    return wrapped(", ".join(f"{topic} {number}" for topic, number in tally.items()), "  ")
 
 
 def grouped(cases: Iterable[Result]) -> list[list[Result]]:
@@ -79,13 +80,6 @@ def grouped(cases: Iterable[Result]) -> list[list[Result]]:
     return list(groups.values())
 
 
-def which_cases(group: list[Result]) -> str:
-    """How many, and the variants that they have in common."""
-    variants = [variants_of(case.id) for case in group]
-    shared = [name for name in variants[0] if all(name in others for others in variants)]
-    return count(len(group), "case") + (f" ({', '.join(shared)})" if shared else "")
-
-
 def _table(cases: list[Result]) -> str:
     rows, previous = [], ("", "")
     for group in grouped(cases):
@@ -94,7 +88,8 @@ def _table(cases: list[Result]) -> str:
         about = [_fit(case.clause, 0)] if case.clause != previous[0] else []
         if (case.clause, source) != previous:
             about.append(wrapped(source, "  ", width=COLUMN_WIDTHS[0]))
-        about.append(wrapped(which_cases(group), "  ", width=COLUMN_WIDTHS[0]))
+        cases_meant = which_cases([member.id for member in group])
+        about.append(wrapped(cases_meant, "  ", width=COLUMN_WIDTHS[0]))
         expected = [_fit(field, 1) for field in expected_fields(case)]
         observed = [_fit(field, 2) for field in observed_fields(case.observed)]
         # Row by row, since tabulate strips the indent from a cell's first line.

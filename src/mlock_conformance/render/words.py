@@ -2,17 +2,23 @@
 
 import re
 import textwrap
+from collections.abc import Iterable, Sequence
+from itertools import groupby
 
 from mlock_conformance.promise import Observed, Promise
-from mlock_conformance.record import Host, Result
+from mlock_conformance.record import Host, Record, Result, variants_of
 
 WIDTH = 79
 
 # Control characters, direction overrides and lone surrogates: all can forge or break output.
-UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
+UNPRINTABLE = re.compile(
+    "[\x00-\x1f\x7f-\x9f\u061c\u200e\u200f\u2028-\u202e\u2066-\u2069\ud800-\udfff]"
+)
 
 
 def printable(text: str) -> str:
+    if text.isprintable():  # nearly always, and much quicker to tell
+        return text
     return UNPRINTABLE.sub(lambda found: ascii(found[0])[1:-1], text)
 
 
@@ -62,3 +68,26 @@ def describe_host(host: Host) -> str:
         f"{'privileged' if host.privileged else 'unprivileged'}, "
         f"limit {'none' if limit is None else f'{limit >> 10} KiB'}"
     )
+
+
+def describe_run(record: Record) -> str:
+    return f"{describe_host(record.host)}; judged by the {record.manual} manual"
+
+
+def system_names(records: Sequence[Record]) -> list[str]:
+    """Numbered, so that two records with one label stay apart."""
+    return [f"{number}: {record.host.name}" for number, record in enumerate(records, 1)]
+
+
+def ranges(numbers: Iterable[int]) -> str:
+    """Such as `1-3, 5`."""
+    runs = groupby(enumerate(numbers), lambda pair: pair[1] - pair[0])
+    spans = ([number for _, number in run] for _, run in runs)
+    return ", ".join(f"{span[0]}-{span[-1]}" if span[1:] else str(span[0]) for span in spans)
+
+
+def which_cases(case_ids: Sequence[str]) -> str:
+    """How many, and the variants that they have in common."""
+    variants = [variants_of(case_id) for case_id in case_ids]
+    shared = [name for name in variants[0] if all(name in others for others in variants)]
+    return count(len(case_ids), "case") + (f" ({', '.join(shared)})" if shared else "")

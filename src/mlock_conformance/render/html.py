@@ -1,0 +1,96 @@
+"""Records as one HTML file that needs nothing else."""
+
+from base64 import b64encode
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import jinja2
+
+from mlock_conformance.judge import inconclusive
+from mlock_conformance.matrix import WORST_FIRST, Row, matrix
+from mlock_conformance.promise import Promise
+from mlock_conformance.record import Record, Result, Verdict
+from mlock_conformance.render import pages, words
+from mlock_conformance.render.summary import totals
+
+Reproducer = Callable[[str, str, Promise | None], str | None]  # from case, manual and promise to C
+
+TEMPLATES = Path(__file__).with_name("templates")
+
+
+@dataclass(frozen=True)
+class Group:
+    """Cases of one clause that behaved alike, and the systems on which just these did."""
+
+    example: Result
+    manual: str
+    case_ids: list[str]
+    systems: list[int]
+
+
+def render(records: Sequence[Record], reproducer: Reproducer) -> str:
+    sources: dict[tuple[str, str, int], str] = {}
+
+    def c_file(group: Group) -> str:
+        """As the data of a link."""
+        case = group.example
+        if case.verdict not in (Verdict.DIVERGES, Verdict.KNOWN):
+            return ""
+        if (key := (case.id, group.manual, id(case.promise))) not in sources:
+            sources[key] = reproducer(case.id, group.manual, case.promise) or ""
+        return b64encode(sources[key].encode(errors="backslashreplace")).decode()
+
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(TEMPLATES),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        finalize=_printable,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        keep_trailing_newline=True,
+    )
+    sections = matrix(records)
+    return environment.get_template("report.html").render(
+        records=records,
+        sections=sections,
+        topics=sorted({row.topic for rows in sections.values() for row in rows}),
+        verdicts=WORST_FIRST,
+        groups=lambda row: _groups(row, records),
+        c_file=c_file,
+        compare_fields=pages.compare_fields,
+        inconclusive=inconclusive,
+        totals=totals,
+        words=words,
+    )
+
+
+def _printable(value: object) -> object:
+    """The output of a macro is a subclass of str, and has been through here already."""
+    return words.printable(value) if type(value) is str else value
+
+
+def _groups(row: Row, records: Sequence[Record]) -> list[Group]:
+    groups: dict[object, list[Group]] = defaultdict(list)
+    for system, (cell, record) in enumerate(zip(row.cells, records, strict=True), 1):
+        for cases in _alike(cell.cases):
+            example, case_ids = cases[0], [case.id for case in cases]
+            candidates = groups[record.manual, *case_ids]
+            if same := next((group for group in candidates if group.example == example), None):
+                same.systems.append(system)
+            else:
+                candidates.append(Group(example, record.manual, case_ids, [system]))
+    every = (group for candidates in groups.values() for group in candidates)
+    return sorted(every, key=lambda group: WORST_FIRST.index(group.example.verdict))
+
+
+def _alike(cases: list[Result]) -> list[list[Result]]:
+    alike: dict[object, list[Result]] = defaultdict(list)
+    promises: list[Promise | None] = []  # they cannot be hashed, and a clause has few
+    for case in cases:
+        if case.promise not in promises:
+            promises.append(case.promise)
+        judged = (case.verdict, promises.index(case.promise), case.reason, case.explanation)
+        alike[*judged, *case.observed.items()].append(case)
+    return list(alike.values())

@@ -1,0 +1,68 @@
+"""Records as TAP version 13: a test for each case, and one for each run as a whole."""
+
+from collections.abc import Iterator, Sequence
+
+from mlock_conformance.judge import inconclusive
+from mlock_conformance.record import Record, Result, Verdict
+from mlock_conformance.render.words import (
+    expected_fields,
+    observed_fields,
+    printable,
+    system_names,
+)
+
+Test = tuple[str, str]  # `ok` or `not ok`, and all that follows the number
+
+
+def render(records: Sequence[Record]) -> str:
+    tests = [
+        test for pair in zip(system_names(records), records, strict=True) for test in _run(*pair)
+    ]
+    lines = (f"{status} {number} - {rest}\n" for number, (status, rest) in enumerate(tests, 1))
+    return f"TAP version 13\n1..{len(tests)}\n{''.join(lines)}"
+
+
+def _run(name: str, record: Record) -> Iterator[Test]:
+    system = f"[{_text(name)}]"
+    if why := inconclusive(record):
+        yield "not ok", f"{system} INCONCLUSIVE: {why}"
+    else:
+        yield "ok", f"{system} the run is conclusive"
+    for case in sorted(record.cases, key=lambda case: case.id):
+        yield _case(f"{system} {_text(case.id)}", case)
+
+
+def _case(description: str, case: Result) -> Test:
+    match case.verdict:
+        case Verdict.CONFORMS:
+            unseen = case.unjudged if None in case.observed.values() else []
+            return "ok", description + (
+                f"\n# unjudged: {_text(' '.join(unseen))}" if unseen else ""
+            )
+        case Verdict.FIXED:
+            return "ok", f"{description} # TODO fixed, but still in the baseline"
+        case Verdict.KNOWN:
+            return "not ok", f"{description} # TODO known: {_text(case.explanation)}"
+        case Verdict.UNSPECIFIED:
+            return "ok", f"{description} # SKIP unspecified: {_observed(case)}"
+        case Verdict.BLOCKED:
+            return "ok", f"{description} # SKIP blocked: {_text(case.reason)}"
+        case Verdict.BROKEN:
+            return "not ok", f"{description}\n# broken: {_text(case.reason)}"
+        case Verdict.DIVERGES:
+            lines = [
+                description,
+                f"expected: {_text(' '.join(expected_fields(case)))}",
+                f"observed: {_observed(case)}",
+                f"source: {_text(case.promise.source if case.promise else '')}",
+            ]
+            return "not ok", "\n# ".join(lines)
+
+
+def _observed(case: Result) -> str:
+    return _text(" ".join(observed_fields(case.observed)))
+
+
+def _text(text: str) -> str:
+    """An unescaped `# TODO` in a description would turn a failure into a pass."""
+    return printable(text).replace("\\", "\\\\").replace("#", "\\#")
