@@ -1,9 +1,9 @@
 """Keeps apart the results of different hosts, which pytest-xdist delivers in one stream."""
 
-import re
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
+from urllib.parse import quote
 
 from mlock_conformance.judging import Judging
 from mlock_conformance.record import Host, Result
@@ -11,10 +11,11 @@ from mlock_conformance.record import Host, Result
 
 @dataclass
 class HostRun:
-    worker: str
+    worker: str  # the first that was heard from
     host: Host
     judging: Judging
     cases: dict[str, Result] = field(default_factory=dict)
+    workers: set[str] = field(default_factory=set)
 
 
 def host_key(worker: Any, host: dict[str, Any], each: bool) -> str:
@@ -32,5 +33,4 @@ def route(spec: Any) -> str:
 
 def record_path(path: Path, worker: str) -> Path:
     """`run.json` becomes `run.freebsd.json` for the worker with `id=freebsd`."""
-    name = re.sub(r"[^\w.-]", "_", worker)
-    return path.with_name(f"{path.stem}.{name}{path.suffix}")
+    return path.with_name(f"{path.stem}.{quote(worker, safe='')}{path.suffix}")

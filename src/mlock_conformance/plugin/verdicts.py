@@ -1,6 +1,9 @@
 """Judges each report as it arrives, and ends the run with records, a summary and a status."""
 
+import math
 import time
+from collections import Counter
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -9,11 +12,12 @@ import pytest
 
 from mlock_conformance.adapters import host_adapter
 from mlock_conformance.errors import InputError
-from mlock_conformance.files import check_writable
+from mlock_conformance.files import check_writable, is_stream
 from mlock_conformance.judge import fails, inconclusive
 from mlock_conformance.judging import Judging
 from mlock_conformance.plugin.commands import repro_command, run_command
 from mlock_conformance.plugin.hosts import HostRun, host_key, record_path
+from mlock_conformance.plugin.remote import send_suite_along
 from mlock_conformance.record import Host, Record, Result, Verdict, write_record
 from mlock_conformance.render.failure import failure_message
 from mlock_conformance.render.summary import summary
@@ -27,11 +31,13 @@ class Verdicts:
         self.config, self.options = config, config.option
         self.runs: dict[str, HostRun] = {}
         self.judgings: dict[str, Judging] = {}
-        self.finished: dict[str, int] = {}  # tests of any kind, by worker
-        self.expected: dict[str, int] = {}
+        self.finished: Counter[str] = Counter()  # tests of any kind, by worker
+        self.expected = 0
+        self.collected_all = True
+        self.workers: list[str] = []
         self.latest: dict[str, Result] = {}  # by worker
         self.notes: list[str] = []
-        self.saved_at = 0.0
+        self.saved_at = -math.inf
         self.saved_to: set[Path] = set()
         self.each = getattr(self.options, "dist", "no") == "each"
 
@@ -42,34 +48,55 @@ class Verdicts:
             check_writable(self.options.record)
         if self.options.update_baseline and self.each:
             raise InputError("--update-baseline takes one host at a time: leave out --dist each")
+        if self.each and self.options.maxworkerrestart is None:
+            self.options.maxworkerrestart = "0"  # a replacement would pass for another host
 
     def _judging(self, system: str, own_manual: str) -> Judging:
         if system not in self.judgings:
             self.judgings[system] = Judging.from_options(self.options, system, own_manual)
         return self.judgings[system]
 
+    @pytest.hookimpl(tryfirst=True)
+    def pytest_sessionstart(self) -> None:
+        send_suite_along(self.config)
+
+    def pytest_collectreport(self, report: pytest.CollectReport) -> None:
+        self.collected_all &= not report.failed
+
     def pytest_collection_finish(self, session: pytest.Session) -> None:
-        self.expected[""] = len(session.items)
+        self.expected = len(session.items)
 
     @pytest.hookimpl(optionalhook=True)
-    def pytest_xdist_node_collection_finished(self, node: Any, ids: list[str]) -> None:
-        self.expected[node.gateway.id] = len(ids)
+    def pytest_configure_node(self, node: Any) -> None:
+        self.workers.append(node.gateway.id)
+
+    @pytest.hookimpl(optionalhook=True)
+    def pytest_xdist_node_collection_finished(self, ids: list[str]) -> None:
+        self.expected = max(self.expected, len(ids))
+
+    @pytest.hookimpl(optionalhook=True)
+    def pytest_testnodedown(self, node: Any, error: object) -> None:
+        if error:
+            self.notes.append(f"ERROR: worker {node.gateway.id} did not finish")
 
     @pytest.hookimpl(tryfirst=True)
     def pytest_runtest_logreport(self, report: pytest.TestReport) -> None:
         worker = getattr(report, "node", None)
         name = worker.gateway.id if worker else ""
         if observation := getattr(report, "observation", None):
-            result = self.latest[name] = self._judge(worker, observation)
-            self._restate(report, result, self._run(worker, observation))
+            run = self._run(worker, observation)
+            run.workers.add(name)
+            result = self.latest[name] = self._judge(run, observation)
+            self._restate(report, result, run)
             if time.monotonic() - self.saved_at > CHECKPOINT_SECONDS:
                 self._save_records(final=False)
         elif report.when == "teardown":
-            self.finished[name] = self.finished.get(name, 0) + 1
+            self.finished[name] += 1
             if latest := self.latest.pop(name, None):  # JUnit reads them from this report
                 observed = " ".join(observed_fields(latest.observed))
                 report.user_properties += [("case", latest.id), ("verdict", latest.verdict.value)]
                 report.user_properties += [("observed", observed)]
+                report.user_properties += [("worker", name)] if name else []
 
     def _run(self, worker: Any, observation: dict[str, Any]) -> HostRun:
         key = host_key(worker, observation["host"], self.each)
@@ -82,8 +109,7 @@ class Verdicts:
             self.runs[key] = HostRun(worker.gateway.id if worker else "", host, judging)
         return self.runs[key]
 
-    def _judge(self, worker: Any, seen: dict[str, Any]) -> Result:
-        run = self._run(worker, seen)
+    def _judge(self, run: HostRun, seen: dict[str, Any]) -> Result:
         verdict, trace = Verdict(seen["verdict"]), tuple(seen["trace"])
         raw = Result(seen["id"], verdict, seen["observed"], trace, seen["question"], seen["reason"])
         run.cases[raw.id] = run.judging.judge(raw)
@@ -112,8 +138,10 @@ class Verdicts:
         """By worker."""
         records = {}
         for run in sorted(self.runs.values(), key=lambda run: run.worker):
-            done = self.finished.get(run.worker, 0) if self.each else sum(self.finished.values())
-            complete = final and done >= max(self.expected.values(), default=0)
+            # A host that was dealt only a share of the cases has not passed the others.
+            workers = run.workers if self._many_hosts else self.finished
+            done = sum(self.finished[worker] for worker in workers)
+            complete = final and self.collected_all and done >= self.expected
             parts = [self.options.label, run.worker if self._many_hosts else ""]
             host = replace(run.host, label=" ".join(filter(None, parts)))
             cases = list(run.cases.values())
@@ -132,7 +160,7 @@ class Verdicts:
         stale, self.saved_to = self.saved_to, set()
         for worker, record in self._records(final).items():
             target = record_path(path, worker) if self._many_hosts else path
-            if final or not target.exists() or target.is_file():  # a pipe gets only the last
+            if final or not is_stream(target):  # a pipe gets only the last
                 try:
                     write_record(target, record)
                     self.saved_to.add(target)
@@ -144,6 +172,10 @@ class Verdicts:
     @pytest.hookimpl(tryfirst=True)
     def pytest_sessionfinish(self, session: pytest.Session) -> None:
         self._save_records(final=True)
+        if self.each:
+            self._note_silent_workers()
+        elif self._many_hosts:
+            self.notes.append("ERROR: hosts that differ shared out the cases: use --dist each")
         if self.options.update_baseline and len(self.runs) > 1:
             self.notes.append("ERROR: the baseline is unchanged, as the workers' hosts differ")
         elif self.runs:
@@ -155,6 +187,14 @@ class Verdicts:
         doubt = any(map(inconclusive, self._records(final=True).values()))
         if session.exitstatus == pytest.ExitCode.OK and (trouble or doubt):
             session.exitstatus = pytest.ExitCode.TESTS_FAILED
+
+    def _note_silent_workers(self) -> None:
+        for worker in self.workers:
+            if worker not in self.runs:
+                self.notes.append(f"ERROR: worker {worker} reported no case, and has no record")
+                if self.options.record:  # an earlier run's must not stand in for it
+                    with suppress(OSError):
+                        record_path(self.options.record, worker).unlink()
 
     def pytest_terminal_summary(self, terminalreporter: Any) -> None:
         judgings = {run.worker: run.judging for run in self.runs.values()}
