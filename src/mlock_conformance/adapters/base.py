@@ -42,6 +42,7 @@ class Adapter:
     variables: ClassVar[dict[str, type]] = {}
     constants: ClassVar[dict[str, int]] = {"PROT_NONE": 0}  # those that Python's mmap module lacks
     layouts: ClassVar[tuple[Layout, ...]] = ()
+    structures: ClassVar[dict[str, type[ctypes.Structure]]] = {}  # by their C type
     libc_class: ClassVar[type[Libc]] = Libc
 
     # Observers that may be blind here, and so count only once they have seen a lock.

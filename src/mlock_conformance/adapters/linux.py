@@ -46,6 +46,10 @@ class Linux(Adapter):
     }
     # On 32-bit glibc, plain mmap takes a 32-bit offset. musl has only the 64-bit one.
     symbols: ClassVar[dict[str, str]] = {} if IS_64_BIT else {"mmap": "mmap64"}
+    structures: ClassVar[dict[str, type[ctypes.Structure]]] = {
+        "struct __user_cap_header_struct": CapabilityHeader,
+        "struct __user_cap_data_struct": CapabilitySets,
+    }
     unproven_observers: ClassVar[set[str]] = set()
     privilege_lifts_limit = True
     how_to_get_privilege = "run as root, with CAP_IPC_LOCK and outside any user namespace"

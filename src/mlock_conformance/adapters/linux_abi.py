@@ -36,7 +36,7 @@ DIFFERENCES: dict[tuple[str, ...], dict[str, int]] = {
     ("i386", "i486", "i586", "i686"): {"SYS_mlock2": 376},
     ("aarch64", "riscv", "loongarch"): {"SYS_mlock2": 284},
     ("arm",): {"SYS_mlock2": 390},
-    ("m68k",): {"SYS_mlock2": 379},
+    ("m68k",): {"SYS_mlock2": 375},
     ("s390",): {"SYS_mlock2": 374},
     ("powerpc", "ppc"): HIGH_MCL | {"MAP_LOCKED": 0x80, "SYS_mlock2": 378},
     ("sparc",): HIGH_MCL | {"MAP_LOCKED": 0x100, "SYS_mlock2": 356},

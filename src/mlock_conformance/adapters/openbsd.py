@@ -8,7 +8,7 @@ from typing import ClassVar
 
 from mlock_conformance.adapters import sysctl
 from mlock_conformance.adapters.base import Mapped, Observer
-from mlock_conformance.adapters.bsd import SBRK, Bsd
+from mlock_conformance.adapters.bsd import Bsd
 from mlock_conformance.adapters.layout import Layout
 from mlock_conformance.adapters.libc import IS_64_BIT, SIGNATURES, Signature
 from mlock_conformance.adapters.watched import WatchedLibc
@@ -39,9 +39,9 @@ class OpenBsd(Bsd):
         "VM_UVMEXP": 4,
     }
     signatures: ClassVar[dict[str, Signature]] = {
-        name: signature
-        for name, signature in (SIGNATURES | SBRK | sysctl.BY_NUMBER).items()
-        if name != "mincore"
+        **{name: signature for name, signature in SIGNATURES.items() if name != "mincore"},
+        **sysctl.BY_NUMBER,
+        "sbrk": (ctypes.c_ssize_t, ctypes.c_int),
     }
     layouts = (ENTRY_64, TOTALS) if IS_64_BIT else (TOTALS,)
     unproven_observers: ClassVar[set[str]] = {"MADV_FREE"}
