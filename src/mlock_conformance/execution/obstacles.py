@@ -24,7 +24,7 @@ def obstacle(needs: Needs, adapter: Adapter, conditions: Conditions) -> str:
     if needs.privilege and not conditions.privileged:
         return f"needs privilege: {adapter.how_to_get_privilege}"
 
-    wanted = needs.pages * adapter.page_size
+    wanted = most = needs.pages * adapter.page_size
     if needs.may_lock_whole_process:
         footprint = adapter.footprint()
         if footprint.resident + GROWTH_BYTES > MOST_LOCKED_BYTES:
@@ -33,8 +33,9 @@ def obstacle(needs: Needs, adapter: Adapter, conditions: Conditions) -> str:
                 "use a smaller Python process, or the C export"
             )
         wanted += (footprint.charged + GROWTH_BYTES) * needs.whole_process
+        most += footprint.charged + GROWTH_BYTES
     with suppress(Unsupported):
-        if wanted and wanted > adapter.system_spare_pages() * adapter.page_size:
+        if most and most > adapter.system_spare_pages() * adapter.page_size:
             return "the system's limit on locked memory leaves too little: raise it, or add memory"
     if conditions.privileged and adapter.privilege_lifts_limit and not needs.drops_privilege:
         wanted = 0

@@ -1,5 +1,6 @@
 """Finds out by trying what this host allows. Each trial has a process of its own."""
 
+import ctypes
 import faulthandler
 import os
 import platform
@@ -56,6 +57,7 @@ def _choose_observer(adapter: Adapter, ask: Callable[[Callable[[Looks], object]]
         def trial(looks: Looks) -> str:
             page = looks.actions.map(1, "PRIVATE_ANON", PROTECTIONS["read_write"])
             assert isinstance(page, int)
+            ctypes.memset(page, 1, 1)  # or an observer that sees only residency would pass
             if lock:
                 adapter.lock_call("mlock", page, adapter.page_size)
             return adapter.lock_observers()[name](page, 2)

@@ -1,0 +1,162 @@
+"""How each system differs from the model. Nothing here is taken from the adapters."""
+
+from dataclasses import dataclass, field, replace
+
+CALLS = ("mlock", "munlock", "mlockall", "munlockall")
+
+
+@dataclass(frozen=True)
+class System:
+    platform: str
+    extra_symbols: tuple[str, ...]
+    page_size: int = 4096
+    map_anon: int = 0x1000
+    map_fixed: int = 0x10
+    madv_free: int = 5
+    ms_sync: int = 4
+    ms_invalidate: int = 2
+    msync_symbol: str = "msync"
+    msync_sees_locks: bool = True
+    msync_unmapped: str = "ENOMEM"
+    mincore_unmapped: str = "ENOMEM"
+    mincore_needs_translation: bool = False
+    mincore_has_lock_bit: bool = False
+    frees_by: str = ""  # what MADV_FREE does to an unlocked page: "emptying" or "cleaning"
+    fixed_most_protection: bool = False
+    need_privilege: tuple[str, ...] = ()
+
+    # Ranges. An errno's name stands for that failure, and "ok" for success.
+    unaligned: str = "ok"
+    empty: str = "ok"
+    empty_unaligned_is_a_page: bool = True
+    empty_unmapped: str = "ok"
+    wrapping: str = "EINVAL"
+    unlock_size_max: str = ""  # if it differs from other wrapping lengths
+    checks_address_space_first: bool = False
+    lock_hole: str = "ENOMEM"
+    misses_hole_after_lock: bool = False
+    unlock_hole: str = "ENOMEM"
+    unlocks_up_to_hole: bool = False
+    unlock_unlocked: str = "ok"
+    nests: bool = False
+    inaccessible: str = "ok"  # or "skipped"
+    write_only_is_inaccessible: bool = False
+    executable: str = "ok"
+    brings_in: bool = True
+
+    # Limits
+    rlimit: str = "enforced"  # or "ignored" or "absent"
+    over_limit: str = "EAGAIN"
+    counts_relock: bool = True
+    settings: dict[str, int] = field(default_factory=dict)
+
+    # mlockall
+    has_mlockall: bool = True
+    all_over_limit: str = "ENOMEM"
+    all_takes_zero_as_unlimited: bool = False
+    all_ignores_unknown_bits: bool = False
+    all_ends_by_unlocking: bool = False
+    refused_all_leaves_future: bool = False
+
+
+DARWIN = System(
+    "darwin",
+    ("mincore", "sysctlbyname", "mach_vm_region", "proc_pidinfo"),
+    page_size=16384,
+    ms_sync=0x10,
+    msync_sees_locks=False,
+    mincore_unmapped="ok",
+    empty_unaligned_is_a_page=False,
+    misses_hole_after_lock=True,
+    unlock_hole="ok",
+    nests=True,
+    executable="EPERM",
+    counts_relock=False,
+    settings={"vm.user_wire_limit": 1 << 30},
+    has_mlockall=False,
+)
+
+SYSTEMS = {
+    "darwin": DARWIN,
+    "darwin-intel": replace(DARWIN, page_size=4096, executable="ok"),
+    "freebsd": System(
+        "freebsd14",
+        ("mincore", "sbrk", "sysctl", "sysctlbyname"),
+        ms_sync=0,
+        mincore_needs_translation=True,
+        inaccessible="ENOMEM",
+        write_only_is_inaccessible=True,
+        over_limit="ENOMEM",
+        settings={"vm.max_user_wired": 1 << 18},
+    ),
+    "netbsd": System(
+        "netbsd10",
+        ("mincore", "sbrk", "sysctl"),
+        madv_free=6,
+        msync_symbol="__msync13",
+        msync_unmapped="EFAULT",
+        fixed_most_protection=True,
+        empty_unaligned_is_a_page=False,
+        empty_unmapped="ENOMEM",
+        wrapping="ENOMEM",
+        checks_address_space_first=True,
+        lock_hole="EINVAL",
+        unlock_unlocked="ENOMEM",
+        inaccessible="EINVAL",
+        all_takes_zero_as_unlimited=True,
+        refused_all_leaves_future=True,
+    ),
+    "openbsd": System(
+        "openbsd7",
+        ("sbrk", "sysctl"),
+        madv_free=6,
+        ms_sync=2,
+        ms_invalidate=4,
+        msync_sees_locks=False,
+        frees_by="emptying",
+        inaccessible="skipped",
+        all_takes_zero_as_unlimited=True,
+    ),
+    "dragonfly": System(
+        "dragonfly6",
+        ("mincore", "sbrk"),
+        ms_sync=0,
+        msync_sees_locks=False,
+        mincore_unmapped="ok",
+        frees_by="cleaning",
+        need_privilege=("mlock", "munlock", "mlockall"),
+        unlock_size_max="ok",
+        unlock_unlocked="ENOMEM",
+        inaccessible="ENOMEM",
+        rlimit="ignored",
+        all_ignores_unknown_bits=True,
+        all_ends_by_unlocking=True,
+    ),
+    "illumos": System(
+        "sunos5",
+        ("mincore", "priv_set", "priv_ineffect"),
+        map_anon=0x100,
+        mincore_has_lock_bit=True,
+        need_privilege=CALLS,
+        unaligned="EINVAL",
+        empty="EINVAL",
+        wrapping="ENOMEM",
+        checks_address_space_first=True,
+        unlocks_up_to_hole=True,
+        rlimit="absent",
+        counts_relock=False,
+        all_over_limit="EAGAIN",
+    ),
+    # No real system: it keeps to POSIX, with constants that a guess would miss.
+    "unknown": System(
+        "unknown1",
+        ("mincore",),
+        map_anon=0x10,
+        map_fixed=0x100,
+        ms_sync=0x20,
+        ms_invalidate=0x40,
+        wrapping="ENOMEM",
+        empty_unaligned_is_a_page=False,
+        counts_relock=False,
+    ),
+}
