@@ -114,10 +114,11 @@ def test_failed_lock_keeps_locks(process, call, kind, check):
 @every_file_kind
 @every_populating_call
 def test_lock_past_end_of_file(process, call, kind, check):
-    """If a lock fails because the file has no such page, is nothing locked?"""
+    """Does a lock past the end of a file fail with nothing locked, unless it brings all in?"""
     region = process.map(pages=2, kind=kind)
     process.truncate(region, pages=1)
-    check(result=process.lock(call, region), locked=process.locked(region))
+    result = process.lock(call, region)
+    check(result=result, locked=process.locked(region), resident=process.resident(region))
 
 
 @every_mapping_kind

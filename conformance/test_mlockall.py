@@ -119,9 +119,10 @@ def test_munlock_afterwards(process, flags, check):
     check(result=process.munlock(region[1]), locked=process.locked(region))
 
 
-def test_contents_survive(process, check):
+@every_mapping_kind
+def test_contents_survive(process, kind, check):
     """Do pages keep their contents through mlockall and munlockall?"""
-    region = process.map(pages=2)
+    region = process.map(pages=2, kind=kind)
     process.store(region)
     process.mlockall(CURRENT)
     after_lock = process.contents(region)

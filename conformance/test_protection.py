@@ -51,6 +51,7 @@ def test_unlock_inaccessible(process, kind, check):
 @every_populating_call
 def test_made_writable(process, call, kind, check):
     """If locked read-only pages are made writable, is a store to them free of faults?"""
+    process.mprotect(process.map(pages=1, protection="read"), "read_write")  # the control
     region = process.map(pages=2, kind=kind, protection="read")
     process.given_locked(region, call)
     process.mprotect(region, "read_write")

@@ -75,6 +75,7 @@ def test_lock_follows_copy(process, kind, check):
 
 def test_lock_follows_file_copy(process, check):
     """Is a locked private file page still locked once a store has copied it?"""
+    process.mprotect(process.map(pages=1, protection="read"), "read_write")  # the control
     region = process.map(pages=2, kind="private_file", protection="read")
     process.given_locked(region)
     process.mprotect(region, "read_write")
