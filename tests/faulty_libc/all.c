@@ -5,7 +5,7 @@
 
 int future;
 __thread bool asked_for_future;
-static bool mlockall_called;
+static bool mlockall_called, munlockall_called;
 
 /* A stack grows from its lowest mapping, and the kernel checks the limit only if that one is locked. */
 void let_stack_escape(void)
@@ -34,6 +34,10 @@ static void spoil_current(int flags)
                 kernel_unlock(m->part);
     if (flags & MCL_ONFAULT ? ON(current_onfault_loads_pages) : ON(current_stops_at_inaccessible))
         load_small_mappings();
+    if (ON(current_wipes_shared_memory))
+        FOR_EACH_MAPPING(m, EVERYTHING)
+            if (m->shared && !m->file && m->prot & PROT_WRITE)
+                memset((void *)m->part.start, 0, size(m->part));
 }
 
 /* Without MCL_CURRENT, mlockall leaves existing mappings as they are. */
@@ -44,7 +48,7 @@ static void set_future(int flags)
 
 static int spoil_failed_mlockall(int flags, int error)
 {
-    if (ON(mlockall_ignores_limit) && error == ENOMEM) {
+    if (error == ENOMEM ? ON(mlockall_ignores_limit) : error == EPERM && ON(mlockall_zero_limit_means_none)) {
         lift_limit();
         kernel_lock_all(flags);
         restore_limit();
@@ -61,13 +65,18 @@ static int lock_all(int flags)
 {
     if (ON(mlockall_not_implemented))
         return ENOSYS;
+    if (ON(mlockall_needs_privilege) && !privileged())
+        return EPERM;
+    if (ON(mlockall_works_only_once) && munlockall_called)
+        return 0;
     if ((ON(mlockall_accepts_no_flags) && flags == 0) || (ON(mlockall_accepts_onfault_alone) && flags == MCL_ONFAULT))
         return 0;
     if (ON(mlockall_accepts_unknown_flags))
         flags &= KNOWN_FLAGS;
 
     bool current = flags & MCL_CURRENT;
-    int error = kernel_lock_all(flags | (current && ON(current_stops_at_inaccessible) ? MCL_ONFAULT : 0));
+    bool lazy = current && (ON(current_stops_at_inaccessible) || ON(current_flags_without_loading));
+    int error = kernel_lock_all(flags | (lazy ? MCL_ONFAULT : 0));
     if (error)
         return spoil_failed_mlockall(flags, error);
 
@@ -79,7 +88,7 @@ static int lock_all(int flags)
         kernel_unlock_all();
         set_future(flags);
     }
-    if (ON(current_implies_future) || (ON(current_stops_at_inaccessible) && flags & MCL_FUTURE))
+    if (ON(current_implies_future) || (lazy && flags & MCL_FUTURE))
         set_future(flags);
     if (ON(future_flags_without_loading) && flags & MCL_FUTURE)
         set_future(MCL_ONFAULT);
@@ -110,6 +119,8 @@ int munlockall(void)
     armed = true;
     if (ON(munlockall_does_nothing) || (ON(munlockall_needs_mlockall) && !mlockall_called))
         return 0;
+    if (ON(idle_munlockall_fails) && !charged())
+        return finish(EINVAL);
 
     size_t leaked = ON(munlockall_leaks_charge) ? charged() : 0;
     int error = kernel_unlock_all();
@@ -122,6 +133,7 @@ int munlockall(void)
     else
         future = 0;
     mlockall_called = future_from_exec = false;
+    munlockall_called = true;
     unlock_in_relatives(EVERYTHING);
     after_any_change();
     return finish(error);

@@ -7,7 +7,7 @@
 
 enum fault chosen;
 bool armed;
-size_t page = 4096; /* until load() has run */
+size_t page = 4096; /* until choose_fault() has run */
 
 static enum fault fault_named(const char *wanted)
 {
@@ -20,7 +20,8 @@ static enum fault fault_named(const char *wanted)
     _exit(2);
 }
 
-__attribute__((constructor)) static void load(void)
+/* Exported, so that a test can choose a fault in a process that is running already. */
+__attribute__((constructor)) void choose_fault(void)
 {
     const char *name = getenv("MLOCK_FAULT");
     page = sysconf(_SC_PAGESIZE);

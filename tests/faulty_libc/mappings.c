@@ -12,6 +12,8 @@ static void spoil_new_mapping(struct range r, int flags)
         kernel_unlock(r);
     if (future && ON(future_skips_other_threads) && !asked_for_future)
         kernel_unlock(r);
+    if (future && ON(future_stops_after_256_pages) && size(r) > 256 * page)
+        kernel_unlock((struct range){r.start + 256 * page, r.end});
     if (size(r) > SMALL)
         return;
     if (future_from_exec || (ON(future_onfault_loads_pages) && future & MCL_ONFAULT))
@@ -27,6 +29,8 @@ void *mmap(void *address, size_t length, int prot, int flags, int fd, off_t offs
         armed = true;
     if (ON(map_locked_ignored))
         flags &= ~MAP_LOCKED;
+    if (ON(map_locked_needs_access) && flags & MAP_LOCKED && prot == PROT_NONE)
+        return (void *)(long)finish(ENOMEM);
     size_t replaced = 0;
     if (flags & MAP_FIXED && (ON(map_fixed_inherits_lock) || ON(map_fixed_leaks_charge)))
         replaced = locked_in(pages_of(address, length));
@@ -71,6 +75,8 @@ int munmap(void *address, size_t length)
 
 int mprotect(void *address, size_t length, int prot)
 {
+    if (ON(locked_pages_stay_readable) && prot == PROT_NONE && any_locked(pages_of(address, length)))
+        prot = PROT_READ;
     int result = REAL(mprotect)(address, length, prot);
     if (ON(mprotect_unlocks) && result == 0)
         kernel_unlock(pages_of(address, length));
@@ -105,7 +111,10 @@ void *mremap(void *address, size_t old_length, size_t new_length, int flags, ...
 
 void *sbrk(intptr_t increment)
 {
+    if (ON(heap_ignores_limit) && future)
+        lift_limit();
     char *old_end = REAL(sbrk)(increment);
+    restore_limit();
     if (ON(future_skips_heap) && future && increment > 0 && old_end != (void *)-1)
         kernel_unlock(pages_of(old_end, increment));
     return old_end;
@@ -124,6 +133,12 @@ int madvise(void *address, size_t length, int advice)
 {
     if (ON(madvise_discards_locked) && advice == MADV_DONTNEED)
         advice = MADV_DONTNEED_LOCKED;
+    if (advice == MADV_REMOVE ? ON(madvise_removes_locked) : advice == MADV_RANDOM && ON(madvise_unlocks))
+        kernel_unlock(pages_of(address, length));
+    if (ON(locked_shared_memory_paged_out) && advice == MADV_PAGEOUT)
+        FOR_EACH_MAPPING(m, pages_of(address, length))
+            if (m->shared && !m->file)
+                kernel_advise(m->part, MADV_DONTNEED_LOCKED);
     if (advice == MADV_PAGEOUT)
         expose_locked_file_pages();
     return REAL(madvise)(address, length, advice);
@@ -145,6 +160,8 @@ int msync(void *address, size_t length, int flags)
 {
     if (ON(msync_ignores_locks))
         flags &= ~MS_INVALIDATE;
+    if (ON(msync_unlocks) && flags & MS_SYNC)
+        kernel_unlock(pages_of(address, length));
     return REAL(msync)(address, length, flags);
 }
 
@@ -166,6 +183,8 @@ int ftruncate(int fd, off_t length)
     int result = REAL(ftruncate)(fd, length);
     if (ON(truncate_leaks_charge) && result == 0)
         leak_charge(locked_past(fd, length));
+    if (ON(truncate_unlocks_rest) && result == 0 && locked_past(fd, length))
+        kernel_unlock_all();
     return result;
 }
 

@@ -176,6 +176,17 @@ static int spoil_failed_lock(struct range r, int error)
     return error;
 }
 
+static bool locked_through_alias(struct range r)
+{
+    FOR_EACH_MAPPING(own, r)
+        FOR_EACH_MAPPING(m, EVERYTHING)
+            if (own->file && m->inode == own->inode && !overlap(m->whole, r) && any_locked(m->whole))
+                return true;
+    return false;
+}
+
+static struct range last_unlocked;
+
 static int lock(struct range r, unsigned flags)
 {
     static struct range last_onfault;
@@ -188,6 +199,10 @@ static int lock(struct range r, unsigned flags)
         last_failed = false;
         return 0;
     }
+    if (ON(lock_after_unlock_ignored) && overlap(r, last_unlocked))
+        return 0;
+    if ((ON(relock_refused) && any_locked(r)) || (ON(second_mapping_refused) && is_file(r) && locked_through_alias(r)))
+        return EAGAIN;
     int error = limit_refusal(r);
     if (error)
         return error;
@@ -265,6 +280,9 @@ static int unlock(struct range r)
 
     leak_charge(leaked);
     unlock_in_relatives(r);
+    last_unlocked = r;
+    if (ON(munlock_unlocks_everything))
+        kernel_unlock_all();
     if (ON(munlock_takes_page_before))
         kernel_unlock(page_at(r.start - page));
     if (ON(munlock_takes_page_after))
