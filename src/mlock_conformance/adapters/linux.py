@@ -12,15 +12,7 @@ from mlock_conformance.adapters.base import Adapter, Footprint, Observer
 from mlock_conformance.adapters.libc import IS_64_BIT, SIGNATURES, SIZE_MAX, Signature
 from mlock_conformance.adapters.linux_cgroup import MemoryGroup
 from mlock_conformance.errors import Unsupported
-
-# Other kernels behind Linux's name, by what uname shows. They must not inherit its baseline.
-IMITATORS = {
-    "#1 SMP Sun Jan 10 15:06:54 PST 2016": "gvisor",
-    "gvisor": "gvisor",
-    "-Microsoft": "wsl1",
-    "FreeBSD": "linuxulator",
-    "BrandZ": "lx-zone",
-}
+from mlock_conformance.systems import system_of
 
 
 class CapabilityHeader(ctypes.Structure):
@@ -60,8 +52,7 @@ class Linux(Adapter):
         self._group = MemoryGroup()
 
     def system(self) -> str:
-        uname = f"{platform.release()} {platform.version()}"
-        return next((name for sign, name in IMITATORS.items() if sign in uname), "linux")
+        return system_of("Linux", platform.release(), platform.version())
 
     def libc_name(self) -> str:
         with suppress(ValueError, OSError):

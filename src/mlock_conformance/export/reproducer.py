@@ -135,7 +135,7 @@ def _needs(program: list[Step], manual: str) -> list[str]:
         room = str(max(needs.pages, 1) * PAGE) if not needs.whole_process else "6 << 20"
         check = [
             "struct rlimit limit;",
-            f"NEED(getrlimit(RLIMIT_MEMLOCK, &limit) == 0 && limit.rlim_cur >= {room});",
+            f"NEED(getrlimit(RLIMIT_MEMLOCK, &limit) == 0 && limit.rlim_cur >= (rlim_t)({room}));",
         ]
         lines += ["#ifdef RLIMIT_MEMLOCK", *check, "#endif"] if manual == "illumos" else check
         lines.append("NEED(mlock(NULL, 0) == 0 || errno != EPERM); /* not in a jail */")

@@ -60,11 +60,13 @@ static void try_observer(void)
 
 	if (state(page) != '.' || state(page + P) != '_')
 		_exit(0);
+	if (mlock(page, P) == 0 && state(page) != 'L' && atol(charged()) > 0)
+		_exit(0); /* the kernel reports the lock, so it is the look that is blind */
 #if defined(__linux__) || defined(__FreeBSD__) || defined(__NetBSD__) || \
     defined(__APPLE__) || defined(__OpenBSD__) || defined(__sun)
 	_exit(1);
 #else
-	_exit(mlock(page, P) == 0 && state(page) == 'L');
+	_exit(state(page) == 'L');
 #endif
 }
 

@@ -81,8 +81,13 @@ static int scratch_file(size_t length)
 /* Asks for the address, and insists only on a system that ignores hints. */
 static char *map_at(char *address, size_t length, int protection, int flags, int file)
 {
-	char *page = mmap(address, length, protection, flags, file, 0);
+	char *page;
 
+#ifdef PROT_MPROTECT /* NetBSD lets mprotect add only what mmap has announced */
+	if (!(protection & PROT_EXEC))
+		protection |= PROT_MPROTECT(PROT_READ | PROT_WRITE);
+#endif
+	page = mmap(address, length, protection, flags, file, 0);
 	if (page == address || page == MAP_FAILED)
 		return page;
 	munmap(page, length);
