@@ -93,3 +93,15 @@ def copy_checkout(folder):
         shutil.copytree(ROOT / part, folder / part)
     shutil.copy(ROOT / "pyproject.toml", folder)
     return folder
+
+
+def compile_c(*command):
+    done = run(*command, "-Wall", "-Wextra", "-Werror")
+    assert done.returncode == 0, done.stderr
+
+
+def preloadable(folder, source):
+    """A library, from C text, to put in LD_PRELOAD."""
+    (folder / "shim.c").write_text(source)
+    compile_c(tool("cc"), "-shared", "-fPIC", "-o", folder / "shim.so", folder / "shim.c")
+    return str(folder / "shim.so")

@@ -1,0 +1,107 @@
+"""Which cases each fault of the faulty libc fails. As a script, it prints docs/faults.md.
+
+The exported C suite does the finding, as it takes under a second a fault.
+"""
+
+import re
+import tempfile
+from collections import defaultdict
+from pathlib import Path
+
+from support import ROOT, cli, compile_c, environment, run, tool
+from tabulate import tabulate
+
+from mlock_conformance import catalogue
+from mlock_conformance.baseline import read_baseline
+from mlock_conformance.export.log import read_log
+from mlock_conformance.judge import judge
+from mlock_conformance.record import clause_of
+from mlock_conformance.tables import load_table
+
+SOURCES = ROOT / "tests" / "faulty_libc"
+ALL_FAULTS = dict(
+    re.findall(r'^FAULT\((\w+), "(.*)"\)', (SOURCES / "faults.def").read_text(), re.M)
+)
+# These two break a case rather than a promise: see test_isolation.py.
+FAULTS = {
+    name: text for name, text in ALL_FAULTS.items() if name not in ("mlock_crashes", "mlock_hangs")
+}
+NEEDS_SLOW_CASES = ("", "mapping_limit_unreported")
+
+
+def build_faulty_libc(folder):
+    sources = sorted(SOURCES.glob("*.c"))
+    compile_c(tool("cc"), "-shared", "-fPIC", "-o", folder / "faulty.so", *sources, "-ldl")
+
+
+def export_suite(folder):
+    exported = cli("repro")
+    assert exported.returncode == 0, exported.stderr
+    (folder / "suite.c").write_text(exported.stdout)
+    compile_c(tool("cc"), "-std=c99", "-pthread", "-o", folder / "suite", folder / "suite.c")
+
+
+def results_under(fault, suite, library, folder):
+    """Every case's result with the fault preloaded. The empty name is no fault."""
+    env = environment(LD_PRELOAD=str(library), MLOCK_FAULT=fault)
+    options = ["--slow"] * (fault in NEEDS_SLOW_CASES)
+    (folder / "log").write_text(run(suite, "--timeout=60", *options, env=env).stdout)
+    log, table = read_log(folder / "log"), load_table("linux")
+    assert log.complete
+    baseline = read_baseline(ROOT / "fixtures" / "baselines" / "linux.toml", "linux")
+    return [judge(result, table, baseline) for result in log.results]
+
+
+def caught_by(results):
+    """A failed set-up does not count: it shows nothing about the clause's own check."""
+    return [r.id for r in results if r.verdict == "diverges" and "setup" not in r.observed]
+
+
+def faults_by_clause(matrix):
+    faults = defaultdict(list)
+    for fault, case_ids in matrix.items():
+        for clause in dict.fromkeys(map(clause_of, case_ids)):
+            faults[clause].append(fault)
+    return dict(faults)
+
+
+def document(matrix):
+    numbers = {fault: number for number, fault in enumerate(matrix, 1)}
+    failing = faults_by_clause(matrix)
+    faults = [
+        (numbers[name], f"`{name}`", FAULTS[name], len(set(map(clause_of, case_ids))))
+        for name, case_ids in matrix.items()
+    ]
+    clauses = [
+        (f"`{name}`", " ".join(str(numbers[fault]) for fault in failing.get(name, [])) or "not run")
+        for name in catalogue.clauses()
+    ]
+
+    def table(rows, *headers):
+        return re.sub(
+            r" {2,}|(?<=--)-+", lambda m: " " * (m[0][0] == " "), tabulate(rows, headers, "github")
+        )
+
+    return f"""# Faults and the clauses that catch them
+
+Generated, as root on x86-64 Linux, by `.venv/bin/python tests/fault_matrix.py > docs/faults.md`.
+[Development](development.md#the-faulty-libc) has the method.
+
+## Faults
+
+{table(faults, "No.", "Fault", "What goes wrong", "Clauses failed")}
+
+## Clauses
+
+A clause that is not run needs `--throwaway-machine`.
+
+{table(clauses, "Clause", "Failed by faults")}"""
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as scratch:
+        work = Path(scratch)
+        export_suite(work)
+        build_faulty_libc(work)
+        found = {f: results_under(f, work / "suite", work / "faulty.so", work) for f in FAULTS}
+    print(document({fault: caught_by(results) for fault, results in found.items()}))

@@ -1,0 +1,132 @@
+"""A crash or hang costs one case, and what the user is told about a failure."""
+
+import shlex
+import uuid
+from contextlib import suppress
+from pathlib import Path
+
+import pytest
+from support import PYTEST, copy_checkout, environment, needs_linux, run, run_suite
+
+pytestmark = needs_linux
+
+LOCKS_THREE_PAGES = "basics.lock_part[mlock-private_anon]"
+LOCKS_ONE_PAGE = "basics.lock_one_page[mlock-private_anon]"
+RUNS_AFTERWARDS = "basics.unlock_across_mappings"
+
+MISBEHAVING = """
+import os, signal, time
+import pytest
+
+def test_raises(process, check):
+    raise ValueError("a slip")
+
+def test_checks_nothing(process, check):
+    process.mlock(process.map(pages=1))
+
+def test_exits(process, check):
+    os._exit(0)
+
+@pytest.mark.xfail
+def test_crashes_under_xfail(process, check):
+    os.abort()
+
+def test_leaves_a_child_and_stops(process, check):
+    if os.fork() == 0:
+        time.sleep(600)
+    os.kill(os.getpid(), signal.SIGSTOP)
+
+def test_child_faults(process, check):
+    region = process.map(pages=1, protection="read")
+    with process.child():
+        process.mlock(region)
+        process.store(region)
+    check(locked=process.locked(region))
+"""
+
+
+def processes_with(marker):
+    found = []
+    for file in Path("/proc").glob("[0-9]*/environ"):
+        with suppress(OSError):
+            found += [file] * (marker.encode() in file.read_bytes())
+    return found
+
+
+@pytest.mark.parametrize(
+    ("fault", "cause", "workers"),
+    [
+        ("mlock_crashes", "SIGSEGV", []),
+        ("mlock_hangs", "timeout", []),
+        ("mlock_hangs", "timeout", ["-n1"]),
+    ],
+)
+def test_a_crash_or_hang_costs_one_case(fault, cause, workers, faulty_libc, tmp_path):
+    marker, scratch = uuid.uuid4().hex, tmp_path / "scratch"
+    scratch.mkdir()
+    suite = run_suite(
+        tmp_path,
+        *(f"--case={id}" for id in (LOCKS_ONE_PAGE, LOCKS_THREE_PAGES, RUNS_AFTERWARDS)),
+        *("--case-timeout=2", f"--basetemp={tmp_path / 'xdist'}", *workers),
+        LD_PRELOAD=str(faulty_libc),
+        MLOCK_FAULT=fault,
+        MARKER=marker,
+        TMPDIR=str(scratch),
+    )
+    assert suite.status == 1
+    assert set(suite.having("conforms")) == {LOCKS_ONE_PAGE, RUNS_AFTERWARDS}
+    broken = suite.having("broken")[LOCKS_THREE_PAGES]
+    assert cause in broken["reason"]
+    assert broken["trace"][0].endswith("-> ok")
+    assert broken["trace"][-1] == "mlock(a + P, 3 * P)"
+    assert "Traceback" not in suite.output
+    assert processes_with(marker) == []
+    assert list(scratch.iterdir()) == []
+
+
+def test_a_case_that_misbehaves_is_broken(tmp_path):
+    root, marker = copy_checkout(tmp_path), uuid.uuid4().hex
+    (root / "conformance" / "test_bad.py").write_text(MISBEHAVING)
+    options = ["--case=bad", "--case-timeout=2", "--update-baseline"]
+    suite = run_suite(tmp_path, *options, root=root, MARKER=marker)
+    assert suite.status == 1
+    assert {id: case["reason"] for id, case in suite.having("broken").items()} == {
+        "bad.raises": "error in the case: ValueError: a slip",
+        "bad.checks_nothing": "the case never called `check`",
+        "bad.exits": "the process exited with status 0",
+        "bad.crashes_under_xfail": "the process was killed by SIGABRT (signal 6)",
+        "bad.leaves_a_child_and_stops": "timeout: no end after 2 s",
+        "bad.child_faults": "a child process died of a memory fault",
+    }
+    assert processes_with(marker) == []
+    assert "bad." not in (root / "fixtures" / "baselines" / "linux.toml").read_text()
+
+
+def test_a_failure_says_all_that_is_needed_and_its_command_reruns_it(tmp_path):
+    case_id = "nesting.lock_twice_unlock_once[shared_file]"
+    output = run_suite(tmp_path, "--manual=darwin", f"--case={case_id}").output
+    for part in (
+        "Does one munlock undo two mlock calls on the same range?",
+        "munlock(a, 2 * P) -> ok",
+        "locked=LL   locked=..",
+        "mlock(2) BUGS: Each mlock needs its own munlock.",
+        "--update-baseline",
+    ):
+        assert part in output
+    assert "Traceback" not in output
+    assert "def test_" not in output
+
+    commands = dict(
+        line.split(": ", 1) for line in output.splitlines() if line.startswith(("Rerun", "In C"))
+    )
+    assert "1 failed" in run(*shlex.split(commands["Rerun"])).stdout
+    assert "locked=LL" in run(*shlex.split(commands["In C"])).stdout
+
+
+def test_the_bridge_makes_plain_forked_tests_work(tmp_path):
+    (tmp_path / "test_plain.py").write_text("def test_passes(): pass\ndef test_fails(): assert 0\n")
+    bridge = ["-p", "mlock_conformance.plugin.forked_bridge", "--forked"]
+    env = environment(PYTEST_DISABLE_PLUGIN_AUTOLOAD="1")
+    output = run(*PYTEST, *bridge, cwd=tmp_path, env=env).stdout
+    assert "1 failed, 1 passed" in output
+    assert "FAILED test_plain.py::test_fails" in output
