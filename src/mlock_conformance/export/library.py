@@ -47,14 +47,25 @@ def source(name: str) -> str:
 
 @cache
 def helpers(*files: str) -> dict[str, str]:
-    """By each name that it defines. A helper is a paragraph that starts at the margin."""
+    """By each name that it defines."""
     found = {}
     for file in files:
-        for helper in re.split(r"\n\n(?=\S)", source(file).strip()):
+        for helper in _paragraphs(source(file)):
             for definition in DEFINITION.finditer(helper):
                 for name in set(re.findall(r"[A-Za-z_]\w*", " ".join(definition.groups("")))):
                     found[name] = helper
     return {name: helper for name, helper in found.items() if name not in C_TYPES}
+
+
+def _paragraphs(code: str) -> list[str]:
+    """Split at the blank lines that are outside any function."""
+    paragraphs: list[str] = []
+    for piece in code.strip().split("\n\n"):
+        if paragraphs and paragraphs[-1].count("{") > paragraphs[-1].count("}"):
+            paragraphs[-1] += f"\n\n{piece}"
+        else:
+            paragraphs.append(piece)
+    return paragraphs
 
 
 def identifiers(code: str) -> list[str]:
