@@ -228,3 +228,10 @@ def test_failed_write_leaves_the_earlier_record_and_no_draft(tmp_path, monkeypat
         write_record(path, every_verdict())
     assert read_record(path) == record(case())
     assert list(tmp_path.iterdir()) == [path]
+
+
+def test_record_with_its_keys_sorted_shows_no_change(folder, samples, tmp_path):
+    original, resaved = folder / "0.json", tmp_path / "sorted.json"
+    resaved.write_text(json.dumps(json.loads(samples["record"]), indent=2, sort_keys=True))
+    assert command("diff", original, resaved).output.endswith("0 cases changed.\n")
+    assert "Behaviour differs" not in command("report", original, resaved).output
