@@ -1,6 +1,8 @@
 """A memory cgroup for one case: the nearest that Linux has to a system-wide limit."""
 
 import os
+import select
+import signal
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -8,6 +10,7 @@ from pathlib import Path
 from mlock_conformance.errors import Unsupported
 
 ROOT = Path("/sys/fs/cgroup")
+STUCK_AFTER_FAILURES = 10
 REMEDY = f"needs root, and cgroup2 at {ROOT} with the memory controller in cgroup.subtree_control"
 
 
@@ -20,11 +23,31 @@ class MemoryGroup:
         with suppress(OSError):  # the case finds it missing, and is blocked with the remedy
             if "memory" in (ROOT / "cgroup.subtree_control").read_text():
                 self.path.mkdir()
+        if not self.path.exists():
+            yield
+            return
+        rescuer = os.fork()
+        if rescuer == 0:
+            try:
+                self._lift_limit_when_stuck()
+            finally:
+                os._exit(0)
         try:
             yield
         finally:
-            if self.path.exists():
-                self.path.rmdir()
+            os.kill(rescuer, signal.SIGKILL)
+            os.waitpid(rescuer, 0)
+            self.path.rmdir()
+
+    def _lift_limit_when_stuck(self) -> None:
+        """A system call gives up when the group is full, but the page fault after it never does."""
+        with (self.path / "memory.events").open("rb", buffering=0) as events:
+            words = events.read().split()
+            while int(words[words.index(b"oom") + 1]) < STUCK_AFTER_FAILURES:
+                select.select([], [], [events])
+                events.seek(0)
+                words = events.read().split()
+        (self.path / "memory.max").write_text("max")
 
     def join(self) -> None:
         if not self.path.exists():
@@ -39,13 +62,11 @@ class MemoryGroup:
         except PermissionError:
             raise Unsupported("needs CAP_SYS_RESOURCE, to opt out of the OOM killer") from None
         used = int((self.path / "memory.current").read_text())
-        limit = os.open(self.path / "memory.max", os.O_WRONLY)
-        os.write(limit, b"%d" % (used + spare_bytes))
+        (self.path / "memory.max").write_text(str(used + spare_bytes))
         try:
             yield
         finally:
-            os.write(limit, b"max")
-            os.close(limit)
+            (self.path / "memory.max").write_text("max")
 
     def reclaim(self) -> None:
         if not (self.path / "memory.reclaim").exists():

@@ -54,12 +54,8 @@ class Actions:
         return " and ".join(dict.fromkeys(results))
 
     def mlock_over_system_limit(self, region: Region) -> str:
-        address, length = self.space.range(region)
-        # A dry run with room to spare: once memory is short, Python must need none.
-        for spare_pages, size in ((4 * region.pages, 0), (region.pages // 2, length)):
-            with self.adapter.system_limit(spare_pages):
-                result = self.adapter.lock_call("mlock", address, size)
-        return result
+        with self.adapter.system_limit(spare_pages=region.pages // 2):
+            return self.mlock(region)
 
     # Mappings
 
