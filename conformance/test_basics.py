@@ -1,7 +1,7 @@
 """Locking and unlocking whole, aligned pages."""
 
 from mlock_conformance.memory import KINDS
-from mlock_conformance.parameters import every_lock_call, every_mapping_kind, every_position
+from mlock_conformance.parameters import every, every_lock_call, every_mapping_kind, every_position
 
 LARGE = 1025  # pages: more than two page tables' worth
 
@@ -64,6 +64,15 @@ def test_lock_large_range(process, call, kind, check):
     """Is every one of 1025 pages locked?"""
     region = process.map(pages=LARGE, kind=kind)
     check(result=process.lock(call, region), count=process.count_locked(region))
+
+
+@every("segment", "data", "heap", "stack")
+def test_lock_program_memory(process, segment, check):
+    """Can a page that did not come from mmap be locked and unlocked?"""
+    page = process.own_page(segment)
+    result, locked = process.mlock(page), process.locked(page)
+    process.munlock(page)
+    check(result=result, locked=locked, afterwards=process.locked(page))
 
 
 def test_lock_many_ranges(process, check):
