@@ -36,11 +36,10 @@ def many_records() -> bool:
     costs = {job: sorted(one[job] for one in rounds)[ROUNDS // 2] for job in jobs}
     headers = ("format", "records", "seconds", "CPU seconds", "peak MiB")
     show(f"Median of {ROUNDS} alternating runs", headers, [(*job, *costs[job]) for job in jobs])
-    # HTML also holds a C file for each of the hundreds of divergences that the copies add.
-    slowest = max(costs[name, 100].seconds for name in FORMATS if name != "html")
+    slowest = max(costs[name, 100].seconds for name in FORMATS)
     few, many = costs["text", 100], costs["text", 1000]
     met = [
-        within("seconds for 100, slowest format but HTML", slowest, 3),
+        within("seconds for 100, slowest format", slowest, 3),
         within("MiB for 100, largest format", max(costs[name, 100].mib for name in FORMATS), 300),
         within("CPU time a record, 1,000 / 100", many.cpu_seconds / few.cpu_seconds / 10, 1.25),
         within("memory a record, 1,000 / 100", many.mib / few.mib / 10, 1.25),

@@ -1,7 +1,7 @@
 """The C helpers in c/, and the choice of those that a piece of code uses."""
 
 import re
-from functools import cache
+from functools import cache, lru_cache
 from pathlib import Path
 
 FOLDER = Path(__file__).with_name("c")
@@ -68,6 +68,7 @@ def _paragraphs(code: str) -> list[str]:
     return paragraphs
 
 
+@lru_cache(maxsize=256)  # the helpers come up for every file
 def identifiers(code: str) -> list[str]:
     bare = re.sub(r'/\*.*?\*/|"(?:\\.|[^"\\])*"', " ", code, flags=re.S)
     return list(dict.fromkeys(re.findall(r"[A-Za-z_]\w*", bare)))
@@ -89,7 +90,8 @@ def used_by(code: str, library: dict[str, str]) -> list[str]:
     return ordered
 
 
-def without_systems(helper: str, systems: set[str]) -> str:
+@cache
+def without_systems(helper: str, systems: frozenset[str]) -> str:
     """Drop the `#ifdef` sections that only add a way for one of these systems."""
     for system in systems:
         helper = re.sub(rf"#ifdef {system}\n(?:(?!#).*\n)*#endif\n", "", helper)
@@ -97,10 +99,10 @@ def without_systems(helper: str, systems: set[str]) -> str:
 
 
 def includes(code: str) -> str:
-    names = identifiers(code)
+    names = " ".join(identifiers(code))
 
     def uses(pattern: str) -> bool:
-        return any(re.fullmatch(pattern, name) for name in names)
+        return bool(re.search(rf"\b(?:{pattern})\b", names))
 
     lines = ["#define _GNU_SOURCE"]
     lines += [f"#include <{header}>" for header, pattern in HEADERS.items() if uses(pattern)]

@@ -60,7 +60,9 @@ def reproducer(case_id: str, manual: str, promise: Promise | None) -> str | None
     main = _main(body, manual, promise)
     code = "\n\n".join([*body.threads, _drop_unread_files(main)])
 
-    others = {macro for name, macro in OWN_OBSERVERS.items() if not manual.startswith(name)}
+    others = frozenset(
+        macro for name, macro in OWN_OBSERVERS.items() if not manual.startswith(name)
+    )
     available = {
         name: library.without_systems(helper, others)
         for name, helper in library.helpers("common", "linux", "reproducer").items()
