@@ -13,7 +13,7 @@ from mlock_conformance.errors import InputError
 from mlock_conformance.judge import inconclusive, judge
 from mlock_conformance.promise import fits
 from mlock_conformance.record import Host, Record, Result, Verdict, read_record
-from mlock_conformance.systems import manual_of, system_of
+from mlock_conformance.systems import baseline_name, manual_of, system_of
 from mlock_conformance.tables import load_table
 
 LINUX = load_table("linux")
@@ -105,6 +105,7 @@ def test_a_run_counts_only_if_the_basic_lock_was_judged():
 def test_a_system_has_its_own_baseline(uname, system, manual):
     assert (system_of(*uname), manual_of(system)) == (system, manual)
     assert default_path(system, manual, manual).name == f"{system}.toml"
+    assert default_path(baseline_name(system, 32), manual, manual).name == f"{system}-32bit.toml"
     assert default_path(system, "darwin", manual).name == f"{system}-against-darwin.toml"
 
 

@@ -25,8 +25,8 @@ BLOCK_TITLES = {
 
 # Why a look tells nothing, when its control has shown nothing.
 CONTROL_REMEDIES = {
-    "evict": "an unlocked page cannot be evicted either: file pages need TMPDIR on a disk, "
-    "anonymous ones need swap",
+    "evict": "an unlocked page cannot be evicted either: if this kernel can, file pages need "
+    "TMPDIR on a disk and anonymous ones need swap",
     "squeeze": "an unlocked page is not reclaimed either: file pages need TMPDIR on a disk, "
     "anonymous ones need swap",
     "resident": "this kernel reports untouched pages as resident",

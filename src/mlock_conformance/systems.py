@@ -19,6 +19,11 @@ def system_of(sysname: str, release: str, version: str) -> str:
     return "illumos" if sysname == "SunOS" else sysname.lower()
 
 
+def baseline_name(system: str, bits: int) -> str:
+    """Lengths wrap elsewhere in a 32-bit process, so it has divergences of its own."""
+    return system if bits == 64 else f"{system}-{bits}bit"
+
+
 def manual_of(system: str) -> str:
     if system in IMITATORS.values():
         return "linux"

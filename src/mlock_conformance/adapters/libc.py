@@ -27,6 +27,7 @@ SIGNATURES: dict[str, Signature] = {
 }
 
 SIZE_MAX = c_size_t(-1).value
+BITS = SIZE_MAX.bit_length()
 IS_64_BIT = SIZE_MAX >= 1 << 32
 
 

@@ -13,7 +13,7 @@ from mlock_conformance.judging import OPTIONS, Judging
 from mlock_conformance.record import Record, write_record
 from mlock_conformance.render.summary import summary
 from mlock_conformance.render.words import printable
-from mlock_conformance.systems import manual_of
+from mlock_conformance.systems import baseline_name, manual_of
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -28,7 +28,9 @@ def main(options: argparse.Namespace) -> int:
         check_writable(options.record)
         if options.record.resolve() == options.output.resolve():
             raise InputError(f"{options.record}: the record would replace the log")
-    judging = Judging.from_options(options, log.host.os, manual_of(log.host.os))
+    judging = Judging.from_options(
+        options, baseline_name(log.host.os, log.host.bits), manual_of(log.host.os)
+    )
     cases = [judging.judge(result) for result in log.results]
     record = Record(replace(log.host, label=options.label), judging.table.id, cases, log.complete)
     if options.record:

@@ -7,11 +7,11 @@ import platform
 import resource
 import select
 import signal
-import struct
 from collections.abc import Callable
 from dataclasses import dataclass
 
 from mlock_conformance.adapters.base import Adapter
+from mlock_conformance.adapters.libc import BITS
 from mlock_conformance.errors import Unsupported
 from mlock_conformance.execution.actions import Actions
 from mlock_conformance.execution.looks import Looks
@@ -115,7 +115,7 @@ def describe_host(adapter: Adapter, conditions: Conditions) -> Host:
         os=adapter.system(),
         release=platform.release(),
         machine=platform.machine(),
-        bits=8 * struct.calcsize("P"),
+        bits=BITS,
         page_size=adapter.page_size,
         libc=adapter.libc_name(),
         privileged=conditions.privileged,

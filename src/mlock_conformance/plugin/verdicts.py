@@ -11,6 +11,7 @@ from typing import Any
 import pytest
 
 from mlock_conformance.adapters import host_adapter
+from mlock_conformance.adapters.libc import BITS
 from mlock_conformance.errors import InputError
 from mlock_conformance.files import check_writable, is_stream
 from mlock_conformance.judge import fails, inconclusive
@@ -22,6 +23,7 @@ from mlock_conformance.record import Host, Record, Result, Verdict, write_record
 from mlock_conformance.render.failure import failure_message
 from mlock_conformance.render.summary import summary
 from mlock_conformance.render.words import observed_fields, printable
+from mlock_conformance.systems import baseline_name
 
 CHECKPOINT_SECONDS = 2
 
@@ -43,7 +45,7 @@ class Verdicts:
 
         # Whatever is wrong with a table, a baseline or a path is said before any case runs.
         adapter = host_adapter()
-        self._judging(adapter.system(), adapter.manual)
+        self._judging(baseline_name(adapter.system(), BITS), adapter.manual)
         if self.options.record:
             check_writable(self.options.record)
         if self.options.update_baseline and self.each:
@@ -103,7 +105,9 @@ class Verdicts:
         if key not in self.runs:
             host = Host(**observation["host"])
             try:
-                judging = self._judging(host.os, observation["own_manual"])
+                judging = self._judging(
+                    baseline_name(host.os, host.bits), observation["own_manual"]
+                )
             except InputError as error:
                 pytest.exit(str(error), pytest.ExitCode.USAGE_ERROR)
             self.runs[key] = HostRun(worker.gateway.id if worker else "", host, judging)
