@@ -159,6 +159,20 @@ def test_with_no_way_to_see_a_lock_return_values_are_judged_and_it_is_no_pass(tm
     assert "locked: this host offers no way to see a lock" in passing.output
 
 
+def test_files_on_tmpfs_block_eviction_and_accuse_nobody(tmp_path):
+    on_tmpfs = [
+        *in_user_namespace("--mount"),
+        "sh",
+        "-c",
+        'mount -t tmpfs none "$TMPDIR" && exec "$@"',
+        "-",
+    ]
+    (tmp_path / "scratch").mkdir()
+    suite = run_suite(tmp_path, "--case=sharing", prefix=on_tmpfs, TMPDIR=str(tmp_path / "scratch"))
+    assert_green(suite)
+    assert "sharing.exit_unlocks" in suite.clauses("blocked")
+
+
 def test_without_a_baseline_linux_diverges(tmp_path):
     suite = run_suite(tmp_path, "--baseline=none", "-k", "size_max or (hole and mlock2_onfault)")
     assert suite.status == 1

@@ -258,5 +258,7 @@ class Process:
         steps = [Step("map", (1, like.kind.upper(), PROTECTIONS["read_write"]), makes=page)]
         if touched:  # only clean file pages and written anonymous ones are there to evict
             steps += [Step("stay_on_cpu"), Step("load" if like.is_file else "store", (page,))]
+        if touched and like.is_file:  # on tmpfs, a page that no mapping holds cannot be reached
+            steps.append(Step("madvise", (page, "MADV_DONTNEED")))
         steps += [Step(name, (page,), controls=look, needs=value) for name, value in shows]
         self._controls[look, like.kind] = steps
