@@ -5,7 +5,9 @@ from mlock_conformance.parameters import every, every_lock_call, every_mapping_k
 
 every_offset = every("offset", second_byte=1, last_byte=PAGE - 1)
 every_length = every("length", one_byte=1, page_less_1=PAGE - 1, page=PAGE, page_plus_1=PAGE + 1)
-every_straddle = every("straddle", two_bytes=(PAGE - 1, 2), one_page=(1, PAGE))
+every_straddle = every(
+    "straddle", two_bytes=(PAGE - 1, 2), one_page=(1, PAGE), three_pages=(PAGE - 1, PAGE + 2)
+)
 
 
 @every_mapping_kind
@@ -52,21 +54,21 @@ def test_unlock_rounds_length(process, length, kind, check):
 @every_straddle
 @every_lock_call
 def test_lock_straddling(process, call, straddle, kind, check):
-    """What does locking a short range across a page boundary do?"""
+    """What does locking a range that straddles page boundaries do?"""
     region = process.map(pages=4, kind=kind)
     offset, length = straddle
-    across = region[1:3].bytes(offset=offset, length=length)
+    across = region[1:].bytes(offset=offset, length=length)
     check(result=process.lock(call, across), locked=process.locked(region))
 
 
 @every_mapping_kind
 @every_straddle
 def test_unlock_straddling(process, straddle, kind, check):
-    """What does unlocking a short range across a page boundary do?"""
+    """What does unlocking a range that straddles page boundaries do?"""
     region = process.map(pages=4, kind=kind)
     process.given_locked(region)
     offset, length = straddle
-    across = region[1:3].bytes(offset=offset, length=length)
+    across = region[1:].bytes(offset=offset, length=length)
     check(result=process.munlock(across), locked=process.locked(region))
 
 

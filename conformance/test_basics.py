@@ -76,21 +76,31 @@ def test_lock_program_memory(process, segment, check):
 
 
 def test_lock_many_ranges(process, check):
-    """Can 40 separate ranges be locked at once?"""
-    region = process.map(pages=80)
-    for page in range(0, 80, 2):
-        process.mlock(region[page])
-    check(count=process.count_locked(region))
+    """Can 300 separate pages be locked at once?"""
+    region = process.map(pages=600)
+    result = process.mlock_in_pieces(region, pages=1, every=2)
+    check(result=result, count=process.count_locked(region))
+
+
+def test_lock_in_pieces(process, check):
+    """Do 350 locks of three pages cover 1050, wherever the page tables end?"""
+    region = process.map(pages=1050)
+    result = process.mlock_in_pieces(region, pages=3, every=3)
+    check(result=result, count=process.count_locked(region))
 
 
 @every_mapping_kind
 @every_lock_call
 def test_lock_after_unlock(process, call, kind, check):
-    """Can pages that were unlocked be locked again?"""
+    """Can pages that were unlocked be locked again, time after time?"""
     region = process.map(pages=2, kind=kind)
     process.given_locked(region, call)
-    process.munlock(region)
-    check(result=process.lock(call, region), locked=process.locked(region))
+    looks = []
+    for _ in range(3):
+        process.munlock(region)
+        process.lock(call, region)
+        looks.append(process.locked(region))
+    check(second=looks[0], third=looks[1], fourth=looks[2])
 
 
 @every_mapping_kind

@@ -111,6 +111,16 @@ def test_failed_lock_keeps_locks(process, call, kind, check):
     check(result=process.lock(call, region), locked=process.locked(region))
 
 
+@every_populating_call
+def test_lock_after_failure(process, call, check):
+    """Does a lock work in full after a lock and an unlock have failed?"""
+    region, gone = process.map(pages=2), process.map(pages=2)
+    process.munmap(gone)
+    lock, unlock = process.lock(call, gone), process.munlock(gone)
+    result, locked = process.lock(call, region), process.locked(region)
+    check(lock=lock, unlock=unlock, result=result, locked=locked, resident=process.resident(region))
+
+
 @every_file_kind
 @every_populating_call
 def test_lock_past_end_of_file(process, call, kind, check):

@@ -21,7 +21,7 @@ def test_clears_current(process, check):
     check(locked=locked, charged=charged)
 
 
-@every_flags("future", "future_onfault")
+@every_flags("future", "future_onfault", "both_onfault")
 def test_clears_future(process, flags, check):
     """Is MCL_FUTURE off after an exec?"""
     process.mlockall(flags)

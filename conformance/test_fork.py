@@ -57,7 +57,7 @@ def test_mlockall_current(process, flags, check):
     check(in_child=in_child, in_parent=process.locked(region))
 
 
-@every_flags("future", "both", "future_onfault")
+@every_flags("future", "both", "future_onfault", "both_onfault")
 def test_mlockall_future(process, flags, check):
     """Does MCL_FUTURE stay with the parent alone?"""
     process.mlockall(flags)

@@ -2,7 +2,7 @@
 that is its control: a system that lacks the call is blocked there."""
 
 from mlock_conformance.memory import PAGE
-from mlock_conformance.parameters import FUTURE, every, every_mapping_kind
+from mlock_conformance.parameters import FUTURE, MLOCKALL_FLAGS, every, every_mapping_kind
 
 
 @every_mapping_kind
@@ -36,7 +36,7 @@ def test_mremap_over_limit(process, check):
 @every_mapping_kind
 def test_map_locked(process, kind, check):
     """Does MAP_LOCKED lock and charge as mlock does, until munlock?"""
-    region = process.map_locked(pages=2, kind=kind)
+    region = process.map_with("MAP_LOCKED", pages=2, kind=kind)
     locked, charged = process.locked(region), process.charged()
     process.munlock(region)
     check(locked=locked, charged=charged, afterwards=process.locked(region))
@@ -44,14 +44,14 @@ def test_map_locked(process, kind, check):
 
 def test_map_locked_inaccessible(process, check):
     """Does MAP_LOCKED succeed although its pages cannot be brought in?"""
-    process.map_locked(pages=2, protection="none")
+    process.map_with("MAP_LOCKED", pages=2, protection="none")
     check(result=process.last_call)
 
 
 def test_map_locked_over_limit(process, check):
     """Is MAP_LOCKED over the limit refused?"""
     process.given_limit(3 * PAGE)
-    process.map_locked(pages=4)
+    process.map_with("MAP_LOCKED", pages=4)
     check(result=process.last_call, charged=process.charged())
 
 
@@ -126,3 +126,12 @@ def test_thread_sets_future(process, check):
     with process.thread():
         result = process.mlockall(FUTURE)
     check(result=result, later=process.locked(process.map(pages=2)))
+
+
+def test_thread_maps_under_future(process, check):
+    """Does MCL_FUTURE lock what a thread maps that did not ask for it?"""
+    process.become("privileged")  # the thread's stack and heap count against the limit
+    process.mlockall(MLOCKALL_FLAGS["future_onfault"])
+    with process.thread():
+        later = process.locked(process.map(pages=2))
+    check(later=later)

@@ -76,10 +76,11 @@ def test_limit_counts_straddling(process, call, check):
 
 @every_lock_call
 def test_refusal_keeps_locks(process, call, check):
-    """Does a lock that is over the limit leave the earlier lock in its range?"""
+    """Does a lock that is over the limit leave the earlier locks in its range?"""
     region = process.map(pages=4)
     process.given_limit(3 * PAGE)
-    process.given_locked(region[1], call)
+    process.given_locked(region[0], call)
+    process.given_locked(region[2], call)
     check(result=process.lock(call, region), locked=process.locked(region))
 
 

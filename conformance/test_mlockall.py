@@ -1,5 +1,7 @@
 """Locking the whole process. `later` is a mapping that is made after the call."""
 
+from functools import partial
+
 from mlock_conformance.parameters import (
     CURRENT,
     FUTURE,
@@ -26,7 +28,7 @@ def test_current_locks_program(process, segment, check):
     check(result=process.mlockall(CURRENT), locked=process.locked(page))
 
 
-@every("protection", "none", "read")
+@every("protection", "none", "read", "read_exec")
 def test_current_skips_nothing(process, protection, check):
     """Does MCL_CURRENT go on past a mapping that cannot be written?"""
     region = process.map(pages=3)
@@ -75,8 +77,38 @@ def test_future_read_only(process, kind, check):
     check(later=process.locked(process.map(pages=2, kind=kind, protection="read")))
 
 
+@every("protection", "none", "read_exec")
+def test_future_any_protection(process, protection, check):
+    """Does MCL_FUTURE lock an inaccessible or an executable mapping?"""
+    process.map(pages=1, protection=protection)  # the control: this protection is allowed
+    process.mlockall(FUTURE)
+    check(later=process.locked(process.map(pages=2, protection=protection)))
+
+
+@every("source", "system_v", "no_reserve")
+@every("how", by_mlock="", current=CURRENT, future=FUTURE)
+def test_other_memory(process, how, source, check):
+    """Are System V segments and MAP_NORESERVE mappings locked like any other?"""
+    make = process.attach if source == "system_v" else partial(process.map_with, "MAP_NORESERVE")
+    region = make(2)
+    result = process.mlockall(how) if how else process.mlock(region)
+    if how == FUTURE:
+        region = make(2)
+    check(result=result, locked=process.locked(region), resident=process.resident(region))
+
+
+def test_future_outlasts_failure(process, check):
+    """Does MCL_FUTURE outlast an mlock and a munlock that fail?"""
+    gone = process.map(pages=1)
+    process.munmap(gone)
+    process.mlockall(FUTURE)
+    lock, unlock = process.mlock(gone), process.munlock(gone)
+    check(lock=lock, unlock=unlock, later=process.locked(process.map(pages=2)))
+
+
 def test_future_large_mapping(process, check):
     """Does MCL_FUTURE lock every page of a large mapping?"""
+    process.munmap(process.map(pages=1025))  # the control: there is room for one
     process.mlockall(FUTURE)
     check(count=process.count_locked(process.map(pages=1025)))
 

@@ -1,8 +1,9 @@
 """Unlocking the whole process."""
 
 from mlock_conformance.parameters import (
-    CURRENT,
     FUTURE,
+    MLOCKALL_FLAGS,
+    every,
     every_flags,
     every_lock_call,
     every_mapping_kind,
@@ -31,7 +32,7 @@ def test_undoes_current(process, flags, check):
 
 
 @every_mapping_kind
-@every_flags("future", "future_onfault")
+@every_flags("future", "both", "future_onfault", "both_onfault")
 def test_undoes_future(process, flags, kind, check):
     """Does munlockall unlock what MCL_FUTURE locked, and turn it off?"""
     process.mlockall(flags)
@@ -53,9 +54,25 @@ def test_with_nothing_locked(process, check):
     check(result=process.munlockall(), again=process.munlockall())
 
 
-def test_mlockall_afterwards(process, check):
-    """Does mlockall work again after munlockall?"""
-    region = process.map(pages=2)
-    process.mlockall(CURRENT)
+@every_flags(*MLOCKALL_FLAGS)
+def test_second_round(process, flags, check):
+    """Do mlockall and munlockall work a second time?"""
+    process.mlockall(flags)
     process.munlockall()
-    check(result=process.mlockall(CURRENT), locked=process.locked(region))
+    region = process.map(pages=2)
+    process.mlockall(flags)
+    if FUTURE in flags:
+        process.map_over(region)
+    locked = process.locked(region)
+    process.munlockall()
+    later = process.map(pages=1)
+    check(locked=locked, afterwards=process.locked(region), later=process.locked(later))
+
+
+@every("protection", "none", "read")
+def test_undoes_protected(process, protection, check):
+    """Does munlockall unlock pages whose protection was lowered?"""
+    region = process.map(pages=2)
+    process.given_locked(region)
+    process.mprotect(region, protection)
+    check(result=process.munlockall(), locked=process.locked(region))

@@ -14,6 +14,12 @@ def test_mlock2_brings_nothing_in(process, kind, check):
     check(result=result, locked=process.locked(region), resident=process.resident(region))
 
 
+def test_mlock2_system_v(process, check):
+    """Does MLOCK_ONFAULT lock System V shared memory?"""
+    region = process.attach(pages=2)
+    check(result=process.mlock2(region, "MLOCK_ONFAULT"), locked=process.locked(region))
+
+
 @every_anonymous_kind
 def test_mlock2_page_by_page(process, kind, check):
     """Under MLOCK_ONFAULT, are just the pages touched before and after the call in memory?"""
@@ -32,12 +38,24 @@ def test_mlock_afterwards(process, kind, check):
     check(result=process.mlock(region), resident=process.resident(region))
 
 
+@every_flags("current_onfault", "future_onfault")
+def test_mlock_after_mlockall(process, flags, check):
+    """Does mlock bring in a range that MCL_ONFAULT has locked?"""
+    region = process.map(pages=3)
+    process.mlockall(flags)
+    if "MCL_FUTURE" in flags:
+        process.map_over(region)
+    check(result=process.mlock(region), resident=process.resident(region))
+
+
+@every("pages", two_pages=2, no_bytes=0)
 @every("flags", alone="0", with_onfault="MLOCK_ONFAULT")
-def test_mlock2_unknown_flags(process, flags, check):
+def test_mlock2_unknown_flags(process, flags, pages, check):
     """Does mlock2 refuse every unknown bit, with no lock changed?"""
     region = process.map(pages=2)
     process.given_locked(region[0])
-    check(result=process.mlock2_each_unknown_bit(region, flags), locked=process.locked(region))
+    result = process.mlock2_each_unknown_bit(region[:pages], flags)
+    check(result=result, locked=process.locked(region))
 
 
 @every_mapping_kind

@@ -27,11 +27,15 @@ def test_lock_inaccessible(process, call, kind, check):
 
 
 @every_mapping_kind
-@every("protection", "none", "read")
-def test_mprotect_keeps_lock(process, protection, kind, check):
+@every("protection", "none", "read", "read_exec")
+@every_lock_call
+def test_mprotect_keeps_lock(process, call, protection, kind, check):
     """Does a lock outlast mprotect on part of it, and back again?"""
     region = process.map(pages=3, kind=kind)
-    process.given_locked(region)
+    process.mprotect(region[1], protection)  # the control: this protection is allowed
+    process.mprotect(region[1], "read_write")
+    process.store(region)
+    process.given_locked(region, call)
     process.mprotect(region[1], protection)
     during = process.locked(region)
     process.mprotect(region[1], "read_write")

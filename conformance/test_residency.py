@@ -1,5 +1,6 @@
 """What a lock is for. Each look here is first tried on an unlocked page, as its control."""
 
+from mlock_conformance.memory import KINDS, PAGE
 from mlock_conformance.parameters import (
     CURRENT,
     FUTURE,
@@ -29,6 +30,46 @@ def test_large_range_resident(process, kind, check):
     region = process.map(pages=1025, kind=kind)
     process.mlock(region)
     check(count=process.count_resident(region))
+
+
+@every("order", writable_first=("read_write", "read"), read_only_first=("read", "read_write"))
+@every_populating_call
+def test_across_mappings(process, call, order, check):
+    """Does one lock bring in adjacent mappings of different kinds and protections?"""
+    region = process.map(pages=4)
+    outer, inner = order
+    for page, kind in enumerate(KINDS):
+        process.map_over(region[page], kind)
+        process.mprotect(region[page], inner if page in (1, 2) else outer)
+    process.lock(call, region)
+    check(locked=process.locked(region), resident=process.resident(region))
+
+
+@every_file_kind
+@every_populating_call
+def test_at_file_offset(process, call, kind, check):
+    """Does a lock bring in a mapping that does not begin at the start of its file?"""
+    region = process.map_again(process.map(pages=5, kind=kind)[3:])
+    process.given_locked(region, call)
+    check(resident=process.resident(region))
+
+
+@every_mapping_kind
+def test_in_child(process, kind, check):
+    """Does a child's mlock bring in untouched pages that it inherited?"""
+    process.given_locked(process.map(pages=1))
+    region = process.map(pages=2, kind=kind)
+    with process.child():
+        process.given_locked(region)
+        resident = process.resident(region)
+    check(resident=resident)
+
+
+def test_untouched_stack(process, check):
+    """Does mlock bring in the lowest page of the stack?"""
+    lowest = process.below_stack().bytes(offset=PAGE, length=PAGE)
+    process.given_locked(lowest)
+    check(resident=process.resident(lowest))
 
 
 @every_mapping_kind

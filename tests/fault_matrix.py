@@ -6,6 +6,7 @@ The exported C suite does the finding, as it takes under a second a fault.
 import re
 import tempfile
 from collections import defaultdict
+from functools import cache
 from pathlib import Path
 
 from support import ROOT, cli, compile_c, environment, run, tool
@@ -41,15 +42,25 @@ def export_suite(folder):
     compile_c(tool("cc"), "-std=c99", "-pthread", "-o", folder / "suite", folder / "suite.c")
 
 
-def results_under(fault, suite, library, folder):
-    """Every case's result with the fault preloaded. The empty name is no fault."""
+def output_under(fault, suite, library):
+    """What the C suite prints with the fault preloaded. The empty name is no fault."""
     env = environment(LD_PRELOAD=str(library), MLOCK_FAULT=fault)
     options = ["--slow"] * (fault in NEEDS_SLOW_CASES)
-    (folder / "log").write_text(run(suite, "--timeout=60", *options, env=env).stdout)
-    log, table = read_log(folder / "log"), load_table("linux")
-    assert log.complete
-    baseline = read_baseline(ROOT / "fixtures" / "baselines" / "linux.toml", "linux")
-    return [judge(result, table, baseline) for result in log.results]
+    lines = run(suite, "--timeout=60", *options, env=env).stdout.splitlines()
+    assert lines[-1] == "mlc host finished run ;"
+    return lines
+
+
+@cache
+def table_and_baseline():
+    return load_table("linux"), read_baseline(ROOT / "fixtures/baselines/linux.toml", "linux")
+
+
+def results_of(lines, folder, unless_as_in=()):
+    """Judged. To save time, it may leave out the cases that printed nothing new."""
+    wanted = {"host"} | {line.split()[1] for line in set(lines) - set(unless_as_in)}
+    (folder / "log").write_text("\n".join(line for line in lines if line.split()[1] in wanted))
+    return [judge(result, *table_and_baseline()) for result in read_log(folder / "log").results]
 
 
 def caught_by(results):
@@ -103,5 +114,5 @@ if __name__ == "__main__":
         work = Path(scratch)
         export_suite(work)
         build_faulty_libc(work)
-        found = {f: results_under(f, work / "suite", work / "faulty.so", work) for f in FAULTS}
-    print(document({fault: caught_by(results) for fault, results in found.items()}))
+        outputs = {f: output_under(f, work / "suite", work / "faulty.so") for f in FAULTS}
+        print(document({f: caught_by(results_of(lines, work)) for f, lines in outputs.items()}))

@@ -20,7 +20,14 @@ pytestmark = pytest.mark.xdist_group("abi")
 
 COMMON = ["sys/types.h", "sys/mman.h", "stddef.h", "stdlib.h", "unistd.h"]
 HEADERS = {
-    "linux": ["sched.h", "sys/auxv.h", "sys/syscall.h", "linux/capability.h", "linux/mman.h"],
+    "linux": [
+        "sched.h",
+        "sys/auxv.h",
+        "sys/shm.h",
+        "sys/syscall.h",
+        "linux/capability.h",
+        "linux/mman.h",
+    ],
     "darwin": ["sys/sysctl.h", "mach/mach.h", "libproc.h"],
     "freebsd": ["sys/sysctl.h", "sys/user.h"],
     "netbsd": ["sys/param.h", "sys/sysctl.h", "uvm/uvm_extern.h"],

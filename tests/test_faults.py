@@ -5,7 +5,7 @@ import os
 import sys
 
 import pytest
-from fault_matrix import FAULTS, caught_by, faults_by_clause, results_under
+from fault_matrix import FAULTS, caught_by, faults_by_clause, output_under, results_of
 from support import ROOT, SuiteRun, environment, needs_linux, run
 
 from mlock_conformance import catalogue
@@ -17,10 +17,16 @@ SHARES = 4  # so that xdist can spread the pytest runs
 
 
 @pytest.fixture(scope="module")
-def cases_that_catch(made_once, c_suite, faulty_libc):
+def faultless_output(c_suite, faulty_libc):
+    return output_under("", c_suite, faulty_libc)
+
+
+@pytest.fixture(scope="module")
+def cases_that_catch(made_once, c_suite, faulty_libc, faultless_output):
     def find(fault):
         def make(folder):
-            results = results_under(fault, c_suite, faulty_libc, folder)
+            lines = output_under(fault, c_suite, faulty_libc)
+            results = results_of(lines, folder, unless_as_in=faultless_output)
             (folder / "caught.json").write_text(json.dumps(caught_by(results)))
 
         return json.loads((made_once(f"fault-{fault}", make) / "caught.json").read_text())
@@ -34,9 +40,9 @@ def test_the_c_program_catches(fault, cases_that_catch):
 
 
 def test_every_clause_that_runs_here_is_failed_by_a_fault(
-    cases_that_catch, c_suite, faulty_libc, tmp_path
+    cases_that_catch, faultless_output, tmp_path
 ):
-    clean = results_under("", c_suite, faulty_libc, tmp_path)
+    clean = results_of(faultless_output, tmp_path)
     assert not [result.id for result in clean if result.verdict in ("diverges", "broken")]
     runs_here = {result.clause for result in clean if result.verdict != "blocked"}
     assert len(runs_here) > 0.95 * len(catalogue.clauses())

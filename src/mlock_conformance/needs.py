@@ -44,7 +44,9 @@ def needs_of(program: list[Step]) -> Needs:
 def _pages_locked(step: Step, future: bool) -> int:
     """Every lock counts in full, as several kernels count a page again when it is relocked."""
     region = step.arguments[0] if step.arguments else None
-    if step.makes and (future or step.operation in ("map_locked", "resize", "move")):
+    if step.makes and (
+        future or step.operation in ("resize", "move") or "MAP_LOCKED" in step.uses_flag
+    ):
         return step.makes.pages + (step.operation == "grow_heap")
     locks = CALL_OF.get(step.operation) in ("mlock", "mlock2")
     if isinstance(region, Region) and (locks or (future and step.operation == "map_over")):

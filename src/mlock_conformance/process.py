@@ -78,6 +78,10 @@ class Process:
             return self.map_over(region)
         return {"munlock": self.munlock, "munmap": self.munmap}[way](region)
 
+    def mlock_in_pieces(self, region: Region, pages: int, every: int) -> Step:
+        """One mlock of so many pages at each step through the region, until one fails."""
+        return self._do("mlock_in_pieces", region, pages, every)
+
     def mlock2_each_unknown_bit(self, region: Region, flags: str) -> Step:
         """One call for each bit that has no name. Gives the distinct results."""
         return self._do("mlock2_each_unknown_bit", region, flags)
@@ -94,10 +98,17 @@ class Process:
         """A fresh, untouched mapping with unmapped pages on both sides."""
         return self._make(pages, kind, "map", pages, kind.upper(), PROTECTIONS[protection])
 
-    def map_locked(
-        self, pages: int, kind: str = "private_anon", protection: str = "read_write"
+    def map_with(
+        self, flag: str, pages: int, kind: str = "private_anon", protection: str = "read_write"
     ) -> Region:
-        return self._make(pages, kind, "map_locked", pages, kind.upper(), PROTECTIONS[protection])
+        """The same, with one more flag for mmap."""
+        return self._make(
+            pages, kind, "map_with", flag, pages, kind.upper(), PROTECTIONS[protection]
+        )
+
+    def attach(self, pages: int) -> Region:
+        """A fresh segment of System V shared memory."""
+        return self._make(pages, "shared_anon", "attach", pages)
 
     def map_again(self, region: Region) -> Region:
         """A second, read-only mapping of the same pages of a file."""

@@ -14,6 +14,7 @@ CALL_OF = {call: call for call in CALLS} | {
     "mlock2_each_unknown_bit": "mlock2",
     "mlockall_each_unknown_bit": "mlockall",
     "mlock_over_system_limit": "mlock",
+    "mlock_in_pieces": "mlock",
     "headroom": "mlock",
 }
 

@@ -6,8 +6,10 @@
 
 static struct range last_unmapped_lock;
 
-static void spoil_new_mapping(struct range r, int flags)
+static void spoil_new_mapping(struct range r, int prot, int flags)
 {
+    if (future && ON(future_skips_executable) && prot & PROT_EXEC)
+        kernel_unlock(r);
     if (future && ON(future_skips_files) && !(flags & MAP_ANONYMOUS))
         kernel_unlock(r);
     if (future && ON(future_skips_other_threads) && !asked_for_future)
@@ -46,7 +48,7 @@ void *mmap(void *address, size_t length, int prot, int flags, int fd, off_t offs
         kernel_lock(pages_of(result, length), 0);
     if (ON(map_fixed_leaks_charge))
         leak_charge(replaced);
-    spoil_new_mapping(pages_of(result, length), flags);
+    spoil_new_mapping(pages_of(result, length), prot, flags);
     return result;
 }
 

@@ -160,6 +160,8 @@ static int spoil_failed_lock(struct range r, int error)
     if (ON(failed_lock_undoes_older_locks))
         FOR_EACH_MAPPING(m, r)
             kernel_unlock(m->part);
+    if (ON(failed_lock_ends_future) && future)
+        kernel_unlock_all();
     if (ON(failed_lock_leaks_charge))
         leak_charge(page);
     if (error != ENOMEM)

@@ -167,7 +167,7 @@ class Kernel:
 
     def mmap(self, address, length, protection, flags, file, offset):
         known = 3 | self.system.map_anon | self.system.map_fixed
-        if flags & ~known or bool(flags & self.system.map_anon) != (file < 0) or offset:
+        if flags & ~known or bool(flags & self.system.map_anon) != (file < 0):
             raise Failure("EINVAL")
         if not address:
             return self.memory.reserve(length)

@@ -9,7 +9,12 @@ IDLE_UNLOCK = ("errors.unlock_never_locked", "errors.unlock_twice", "errors.unlo
 ROUNDS = {"an unaligned address is rounded, where the manual has EINVAL": ROUNDING}
 UNLOCKS_ANYTHING = {"munlock of unlocked pages gives 0, where the manual has ENOMEM": IDLE_UNLOCK}
 COUNTS_AGAIN = {"locked pages count again in the limit's check": ("accounting.overlap_fits_limit",)}
-SKIPS_NONE = {"mlockall passes over PROT_NONE pages": ("mlockall.current_skips_nothing",)}
+SKIPS_NONE = {
+    "mlockall passes over PROT_NONE pages": (
+        "mlockall.current_skips_nothing",
+        "mlockall.future_any_protection",
+    )
+}
 ZERO_IS_UNLIMITED = {"mlockall takes a limit of 0 for none": ("limits.mlockall_at_zero_limit",)}
 
 REASONS = {

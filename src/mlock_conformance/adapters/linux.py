@@ -29,6 +29,9 @@ class Linux(Adapter):
     signatures: ClassVar[dict[str, Signature]] = SIGNATURES | {
         "mlock2": (c_int, c_void_p, c_size_t, c_uint32),
         "mremap": (c_ssize_t, c_void_p, c_size_t, c_size_t, c_int, c_void_p),
+        "shmget": (c_int, c_int, c_size_t, c_int),
+        "shmat": (c_ssize_t, c_int, c_void_p, c_int),
+        "shmctl": (c_int, c_int, c_int, c_void_p),
         "sbrk": (c_ssize_t, c_ssize_t),
         "capget": (c_int, c_void_p, c_void_p),
         "capset": (c_int, c_void_p, c_void_p),
@@ -120,17 +123,20 @@ class Linux(Adapter):
         return header, sets
 
     def is_privileged(self) -> bool:
-        # Root in a user namespace holds the capability to no effect, so try it. Either of
-        # two calls will do, or an mlock that limited the privileged would pass as "no root".
         if not self._capabilities()[1][0].effective & 1 << self.constant("CAP_IPC_LOCK"):
             return False
-        self.set_limit(0)
-        size, flags = self.page_size, self.flags("MAP_PRIVATE | MAP_ANON")
+        # Trying alone would let a kernel that limits the privileged pass as "no root".
+        return linux_proc.capabilities_count() or any(map(self._locks_past, (0, self.page_size)))
+
+    def _locks_past(self, limit: int) -> bool:
+        with suppress(ValueError):  # the hard limit is lower still
+            self.set_limit(limit)
+        size, flags = 2 * self.page_size, self.flags("MAP_PRIVATE | MAP_ANON")
         read, locked = self.constant("PROT_READ"), self.constant("MAP_LOCKED")
         if self.libc.number("mmap", None, size, read, flags | locked, -1, 0) != -1:
             return True
-        page = self.libc.number("mmap", None, size, read, flags, -1, 0) & SIZE_MAX
-        return self.lock_call("mlock", page, size) == "ok"
+        pages = self.libc.number("mmap", None, size, read, flags, -1, 0) & SIZE_MAX
+        return self.lock_call("mlock", pages, size) == "ok"
 
     def drop_privilege(self) -> None:
         header, sets = self._capabilities()

@@ -11,6 +11,8 @@ COMMON = {
     "MREMAP_MAYMOVE": 1,
     "MREMAP_FIXED": 2,
     "MREMAP_DONTUNMAP": 4,
+    "IPC_PRIVATE": 0,
+    "IPC_RMID": 0,
     "AT_RANDOM": 25,
     "CAP_IPC_LOCK": 14,
     "_LINUX_CAPABILITY_VERSION_3": 0x20080522,
@@ -20,6 +22,7 @@ COMMON = {
 USUAL = {
     "MAP_FIXED": 0x10,
     "MAP_LOCKED": 0x2000,
+    "MAP_NORESERVE": 0x4000,
     "MCL_CURRENT": 1,
     "MCL_FUTURE": 2,
     "MCL_ONFAULT": 4,
@@ -38,10 +41,10 @@ DIFFERENCES: dict[tuple[str, ...], dict[str, int]] = {
     ("arm",): {"SYS_mlock2": 390},
     ("m68k",): {"SYS_mlock2": 375},
     ("s390",): {"SYS_mlock2": 374},
-    ("powerpc", "ppc"): HIGH_MCL | {"MAP_LOCKED": 0x80, "SYS_mlock2": 378},
-    ("sparc",): HIGH_MCL | {"MAP_LOCKED": 0x100, "SYS_mlock2": 356},
-    ("mips64",): {"MAP_LOCKED": 0x8000, "SYS_mlock2": 5319},
-    ("mips",): {"MAP_LOCKED": 0x8000, "SYS_mlock2": 4359},
+    ("powerpc", "ppc"): HIGH_MCL | {"MAP_LOCKED": 0x80, "MAP_NORESERVE": 0x40, "SYS_mlock2": 378},
+    ("sparc",): HIGH_MCL | {"MAP_LOCKED": 0x100, "MAP_NORESERVE": 0x40, "SYS_mlock2": 356},
+    ("mips64",): {"MAP_LOCKED": 0x8000, "MAP_NORESERVE": 0x400, "SYS_mlock2": 5319},
+    ("mips",): {"MAP_LOCKED": 0x8000, "MAP_NORESERVE": 0x400, "SYS_mlock2": 4359},
 }
 
 

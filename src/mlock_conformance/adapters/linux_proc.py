@@ -3,10 +3,12 @@
 import os
 import re
 from collections.abc import Iterator
+from pathlib import Path
 
 from mlock_conformance.adapters.base import Mapped
 from mlock_conformance.errors import Unsupported
 
+FIRST_USER_NAMESPACE = 0xEFFFFFFD  # its inode number is fixed
 RANGE = re.compile(rb"\s*([0-9a-f]+)-([0-9a-f]+) ")
 
 
@@ -54,3 +56,16 @@ def status_bytes(name: str) -> int:
 def accessible_bytes() -> int:
     ranges = re.findall(rb"^([0-9a-f]+)-([0-9a-f]+) (?!---)", read("/proc/self/maps"), re.MULTILINE)
     return sum(int(end, 16) - int(start, 16) for start, end in ranges)
+
+
+def capabilities_count() -> bool:
+    """Whether it is certain that no user namespace or security module voids a capability."""
+    try:
+        if Path("/proc/self/ns/user").stat().st_ino != FIRST_USER_NAMESPACE:
+            return False
+    except OSError:
+        return False
+    try:
+        return Path("/proc/self/attr/current").read_bytes().startswith((b"unconfined", b"kernel"))
+    except OSError:  # no security module keeps labels
+        return True

@@ -5,6 +5,7 @@ import os
 from collections.abc import Callable
 
 from mlock_conformance.adapters.base import Adapter
+from mlock_conformance.adapters.libc import last_error
 from mlock_conformance.errors import Unsupported
 from mlock_conformance.execution.space import Space
 from mlock_conformance.memory import PROTECTIONS, Region, Size
@@ -40,6 +41,10 @@ class Actions:
     def munlockall(self) -> str:
         return self.adapter.lock_call("munlockall")
 
+    def mlock_in_pieces(self, region: Region, pages: int, every: int) -> str:
+        results = (self.mlock(region[n : n + pages]) for n in range(0, region.pages, every))
+        return next((result for result in results if result != "ok"), "ok")
+
     def mlock2_each_unknown_bit(self, region: Region, flags: str) -> str:
         return self._each_unknown_bit("MLOCK_", lambda bit: self.mlock2(region, flags, bit))
 
@@ -60,7 +65,14 @@ class Actions:
     # Mappings
 
     def _mmap(
-        self, address: int, pages: int, kind: str, protection: str, flags: str, file: int = -1
+        self,
+        address: int,
+        pages: int,
+        kind: str,
+        protection: str,
+        flags: str,
+        file: int = -1,
+        offset: int = 0,
     ) -> Made:
         sharing, backing = kind.split("_")
         flags += f" | MAP_{sharing}"
@@ -70,22 +82,34 @@ class Actions:
             file = self.space.new_file(pages)
         self.last_file = file
         prot, value = self.adapter.mmap_protection(protection), self.adapter.flags(flags)
-        made = self.libc.pointer("mmap", address, pages * self.page, prot, value, file, 0)
+        made = self.libc.pointer("mmap", address, pages * self.page, prot, value, file, offset)
         if isinstance(made, int) and made != address:  # a system that ignores hints
             self.libc.result("munmap", made, pages * self.page)
             value |= self.adapter.constant("MAP_FIXED")
-            made = self.libc.pointer("mmap", address, pages * self.page, prot, value, file, 0)
+            made = self.libc.pointer("mmap", address, pages * self.page, prot, value, file, offset)
         return made
 
     def map(self, pages: int, kind: str, protection: str) -> Made:
         return self._mmap(self.space.place(pages), pages, kind, protection, "0")
 
-    def map_locked(self, pages: int, kind: str, protection: str) -> Made:
-        return self._mmap(self.space.place(pages), pages, kind, protection, "MAP_LOCKED")
+    def map_with(self, flag: str, pages: int, kind: str, protection: str) -> Made:
+        return self._mmap(self.space.place(pages), pages, kind, protection, flag)
 
     def map_again(self, region: Region, kind: str) -> Made:
         address, file = self.space.place(region.pages), self.space.files[region.name]
-        return self._mmap(address, region.pages, kind, "PROT_READ", "0", file)
+        offset = region.offset.in_bytes(self.page)
+        return self._mmap(address, region.pages, kind, "PROT_READ", "0", file, offset)
+
+    def attach(self, pages: int) -> Made:
+        segment = self.libc.number(
+            "shmget", self.adapter.constant("IPC_PRIVATE"), pages * self.page, 0o600
+        )
+        if segment < 0:
+            raise Unsupported(f"no System V shared memory: shmget answers {last_error()}")
+        try:
+            return self.libc.pointer("shmat", segment, None, 0)
+        finally:  # it now goes with the last process that has it attached
+            self.libc.result("shmctl", segment, self.adapter.constant("IPC_RMID"), None)
 
     def map_over(self, region: Region, kind: str) -> Made:
         address = self.space.address(region)

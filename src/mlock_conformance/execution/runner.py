@@ -123,7 +123,10 @@ class Runner:
     def _thread(self, body: list[Step]) -> str:
         went_well: list[bool] = []
         thread = threading.Thread(target=lambda: went_well.append(self.run(body)))
-        thread.start()
+        try:
+            thread.start()
+        except RuntimeError:
+            raise Unsupported("cannot start a thread: raise `ulimit -u`, `-v` or `-d`") from None
         thread.join()
         if went_well != [True]:
             raise Stop

@@ -35,6 +35,7 @@ SYSTEM_HEADERS = {
     ("__OpenBSD__", "sys/sysctl.h"): "kinfo_vmentry",
     ("__sun", "priv.h"): "priv_set",
     ("__linux__", "sys/reboot.h"): "reboot",
+    ("__linux__", "sys/shm.h"): "shmget",
     ("__linux__", "sys/syscall.h"): "SYS_mlock2",
     ("__linux__", "termios.h"): "tcdrain",
     ("__GLIBC__", "gnu/libc-version.h"): "gnu_get_libc_version",

@@ -57,6 +57,8 @@ def read_log(path: Path) -> Log:
     for number, (case_id, events) in enumerate(subjects.items(), 1):
         if case_id not in catalogue.cases():
             raise InputError(f"{path}: {unknown('case', case_id, catalogue.cases())}")
+        if len(events["begin"]) > 1 or len(events["end"]) > 1:
+            raise InputError(f"{path}: it holds {case_id} more than once; cut it down to one run")
         cut_short = number == len(subjects) and not run["finished"]
         log.results.append(_result(catalogue.cases()[case_id], events, cut_short))
     log.complete = bool(run["finished"]) and facts.get("planned") == str(len(subjects))

@@ -20,7 +20,7 @@ from mlock_conformance.promise import Promise
 
 # Systems on which msync does not show locks. A file has a way of its own only for its manual's.
 OWN_OBSERVERS = {"darwin": "__APPLE__", "openbsd": "__OpenBSD__", "illumos": "__sun"}
-LINE_WIDTH = 92
+LINE_WIDTH = 100
 MOST_PATTERNS = 256  # far more than a real row has, but a record could ask for billions
 
 
@@ -114,14 +114,14 @@ def _main(body: ReproducerBody, manual: str, promise: Promise | None) -> str:
         heading = "int main(int argc, char **argv)"
         steps = ["if (argc == 1) {", *indented(steps), "}", *body.after_exec]
     fields = [step.field for step in walk(body.program) if step.field]
-    lines = [*opening, *steps, *_verdict(fields, promise)]
-    return function(heading, [part for line in lines for part in _folded(line)])
+    lines = [part for line in (*opening, *steps) for part in _folded(line)]
+    return function(heading, [*lines, *_verdict(fields, promise)])
 
 
 def _folded(line: str) -> list[str]:
     """Break a long call after a comma, for the sake of a mail reader."""
     cut = line.rfind(", ", 0, LINE_WIDTH)
-    if len(line) <= LINE_WIDTH or cut < 0 or line.startswith(("puts", "return")):
+    if len(line) <= LINE_WIDTH or cut < 0:
         return [line]
     margin = line[: len(line) - len(line.lstrip())]
     return [line[: cut + 1], *_folded(f"{margin}\t{line[cut + 2 :]}")]
@@ -153,17 +153,14 @@ def _verdict(fields: list[str], promise: Promise | None) -> list[str]:
         for outcome in (promise.outcomes if promise else ())
         for chosen in islice(product(*(choices(f, outcome) for f in fields)), MOST_PATTERNS)
     ]
-    if not patterns:
-        return ['printf("expected: anything\\nobserved:%s\\n", seen);', "return 0;"]
-    lines = [
-        f"puts({string(('      or:' if n else 'expected:') + pattern)});"
-        for n, pattern in enumerate(patterns)
-    ]
+    *earlier, last = patterns or [" anything"]
+    lines = [f"puts({string(f'expected:{pattern} or')});" for pattern in earlier]
+    lines.append(f'printf("expected:%s\\nobserved:%s\\n", {string(last)}, seen);')
     mismatches = [
-        f"fnmatch({string(p)}, seen, 0) != 0"
-        if set(p) & set("*?")
-        else f"strcmp(seen, {string(p)}) != 0"
-        for p in patterns
+        f"fnmatch({string(pattern)}, seen, 0) != 0"
+        if set(pattern) & set("*?")
+        else f"strcmp(seen, {string(pattern)}) != 0"
+        for pattern in patterns
     ]
     returned = " &&\n\t       ".join(mismatches)
-    return [*lines, 'printf("observed:%s\\n", seen);', f"return {returned};"]
+    return [*lines, f"return {returned or 0};"]

@@ -24,7 +24,7 @@ HAS_THREADS = "defined(_REENTRANT) || defined(__linux__) || defined(__APPLE__) |
 
 
 class SuiteBody(Body):
-    mmap = "map_at({}, {}, {}, {}, {})"
+    mmap = "map_at({}, {}, {}, {}, {}, {})"
 
     def _seen(self, step: Step, value: Expression) -> str:
         if step.operation in ("locked", "count_locked"):

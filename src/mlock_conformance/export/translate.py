@@ -13,19 +13,22 @@ NOT_EXPORTED = {
 }
 
 # Linux's own, or newer than some C libraries.
-OPTIONAL_NAMES = re.compile(r"MAP_LOCKED|MREMAP_\w+|\w+_ONFAULT|MADV_(?:COLD|PAGEOUT|REMOVE)")
+OPTIONAL_NAMES = re.compile(
+    r"MAP_LOCKED|MAP_NORESERVE|MREMAP_\w+|\w+_ONFAULT|MADV_(?:COLD|PAGEOUT|REMOVE)"
+)
 LINUX_ONLY = {
     "mlock2": "MLOCK_ONFAULT",
     "mlock2_each_unknown_bit": "MLOCK_ONFAULT",
     "evict": "MADV_PAGEOUT",
     "resize": "MREMAP_MAYMOVE",
+    "attach": "",
     "grow_heap": "",
     "below_stack": "",
     "use_up_mappings": "",
 }
 
 FIXED = " | MAP_FIXED"
-FIXED_MMAP = "mmap({}, {}, {}, MAP_FIXED | {}, {}, 0)"
+FIXED_MMAP = "mmap({}, {}, {}, MAP_FIXED | {}, {}, {})"
 
 OWN_PAGES = {
     "CODE": "page_of",
@@ -83,14 +86,21 @@ class Translator:
         return address
 
     def _map(
-        self, address: str, pages: int, kind: str, protection: str, file: str, flag: str = ""
+        self,
+        address: str,
+        pages: int,
+        kind: str,
+        protection: str,
+        file: str,
+        flag: str = "",
+        offset: str = "0",
     ) -> str:
         sharing, backing = kind.split("_")
         flags = f"MAP_{sharing}{' | MAP_ANON' * (backing == 'ANON')}{flag}"
         template = FIXED_MMAP if flag == FIXED else self._mmap
         flags = flags.removesuffix(FIXED)
         return template.format(
-            address, pages * PAGE, protection, flags, -1 if backing == "ANON" else file
+            address, pages * PAGE, protection, flags, -1 if backing == "ANON" else file, offset
         )
 
     def _new_file(self, step: Step, pages: int) -> str:
@@ -118,13 +128,14 @@ class Translator:
             case "map", pages, kind, protection:
                 file = self._new_file(step, pages)
                 return self._map(self._place(pages), pages, kind, protection, file)
-            case "map_locked", pages, kind, protection:
+            case "map_with", flag, pages, kind, protection:
                 file = self._new_file(step, pages)
-                return self._map(self._place(pages), pages, kind, protection, file, " | MAP_LOCKED")
+                return self._map(self._place(pages), pages, kind, protection, file, f" | {flag}")
             case "map_again", region, kind:
                 assert step.makes
                 file = self.files[step.makes.name] = self.files[region.name]
-                return self._map(self._place(region.pages), region.pages, kind, "PROT_READ", file)
+                address, offset = self._place(region.pages), str(region.offset)
+                return self._map(address, region.pages, kind, "PROT_READ", file, offset=offset)
             case "map_over", region, kind:
                 file = self._new_file(step, region.pages)
                 return self._map(region.address, region.pages, kind, read_write, file, FIXED)
@@ -137,8 +148,8 @@ class Translator:
                 return f"page_of((uintptr_t){OWN_PAGES[segment]})"
             case ("null_page",):
                 return "NULL"
-            case "grow_heap", pages:
-                return f"grow_heap({pages})"
+            case (("grow_heap" | "attach") as operation, pages):
+                return f"{operation}({pages})"
             case ("below_stack",):
                 return "below_stack()"
         return ""

@@ -49,9 +49,8 @@ static char state(char *page)
 #if defined(__APPLE__) || defined(__OpenBSD__) || defined(__DragonFly__) || defined(__sun)
 	return '?'; /* msync does not show locks there */
 #endif
-	if (msync(page, P, MS_ASYNC))
-		return errno == ENOMEM || errno == EFAULT ? '_' : '?';
-	return !msync(page, P, MS_INVALIDATE) ? '.' : errno == EBUSY ? 'L' : '?';
+	return msync(page, P, MS_ASYNC) ? (errno == ENOMEM || errno == EFAULT ? '_' : '?') :
+	       msync(page, P, MS_INVALIDATE) ? (errno == EBUSY ? 'L' : '?') : '.';
 }
 
 /* One character a page: R resident, . not. */
@@ -164,6 +163,15 @@ static const char *headroom(char *spare, size_t limit)
 	return n > limit ? "unlimited" : number((long)n);
 }
 
+static int mlock_in_pieces(char *page, size_t length, size_t pages, size_t every)
+{
+	int rc = 0;
+
+	for (size_t n = 0; rc == 0 && n < length; n += every * P)
+		rc = mlock(page + n, pages * P);
+	return rc;
+}
+
 static const char *implemented(int rc)
 {
 	return rc && errno == ENOSYS ? "no" : "yes";
@@ -210,17 +218,20 @@ static int privileged(void)
 {
 #ifdef __linux__
 	struct rlimit limit;
-	char *page;
-	int allowed;
+	int allowed = 0;
 
 	getrlimit(RLIMIT_MEMLOCK, &limit);
-	set_limit(0);
-	page = mmap(NULL, P, PROT_READ, MAP_PRIVATE | MAP_ANON | MAP_LOCKED, -1, 0);
-	if (!(allowed = page != MAP_FAILED)) {
-		page = mmap(NULL, P, PROT_READ, MAP_PRIVATE | MAP_ANON, -1, 0);
-		allowed = mlock(page, P) == 0;
+	for (size_t bytes = 0; bytes <= P && !allowed; bytes += P) {
+		char *pages;
+
+		set_limit(bytes);
+		pages = mmap(NULL, 2 * P, PROT_READ, MAP_PRIVATE | MAP_ANON | MAP_LOCKED, -1, 0);
+		if (!(allowed = pages != MAP_FAILED)) {
+			pages = mmap(NULL, 2 * P, PROT_READ, MAP_PRIVATE | MAP_ANON, -1, 0);
+			allowed = mlock(pages, 2 * P) == 0;
+		}
+		munmap(pages, 2 * P);
 	}
-	munmap(page, P);
 	setrlimit(RLIMIT_MEMLOCK, &limit);
 	return allowed;
 #else
@@ -289,7 +300,9 @@ static int in_thread(void *(*body)(void *))
 {
 	pthread_t thread;
 
-	return pthread_create(&thread, NULL, body, NULL) || pthread_join(thread, NULL) ? -1 : 0;
+	if (pthread_create(&thread, NULL, body, NULL))
+		cannot("cannot start a thread");
+	return pthread_join(thread, NULL) ? -1 : 0;
 }
 
 /* Straight to the kernel, since glibc's mlock2 turns ENOSYS into EINVAL. */

@@ -35,7 +35,7 @@ static int asked;
 
 static char *trial_page(void)
 {
-	return map_at(space + P, P, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANON, -1);
+	return map_at(space + P, P, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANON, -1, 0);
 }
 
 /* Makes one harmless call, and exits with 1 for ENOSYS and 2 for a refusal. */
@@ -189,6 +189,7 @@ int main(int argc, char **argv)
 
 	setrlimit(RLIMIT_CORE, &no_core);
 	signal(SIGCHLD, SIG_DFL);
+	signal(SIGXFSZ, SIG_IGN); /* a small `ulimit -f` is to block, not to kill */
 	memset(&action, 0, sizeof action);
 	action.sa_handler = on_alarm;
 	sigaction(SIGALRM, &action, NULL);

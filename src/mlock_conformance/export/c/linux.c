@@ -35,6 +35,18 @@ static void page_out(char *page, size_t length, int file)
 	posix_fadvise(file, 0, 0, POSIX_FADV_DONTNEED);
 }
 
+static char *attach(size_t pages)
+{
+	int segment = shmget(IPC_PRIVATE, pages * P, 0600);
+	char *page;
+
+	if (segment < 0)
+		cannot("no System V shared memory");
+	page = shmat(segment, NULL, 0);
+	shmctl(segment, IPC_RMID, NULL);
+	return page;
+}
+
 static char *grow_heap(size_t pages)
 {
 	char *old_end = sbrk((intptr_t)((pages + 1) * P));

@@ -79,7 +79,7 @@ static int scratch_file(size_t length)
 }
 
 /* Asks for the address, and insists only on a system that ignores hints. */
-static char *map_at(char *address, size_t length, int protection, int flags, int file)
+static char *map_at(char *address, size_t length, int protection, int flags, int file, size_t offset)
 {
 	char *page;
 
@@ -87,11 +87,11 @@ static char *map_at(char *address, size_t length, int protection, int flags, int
 	if (!(protection & PROT_EXEC))
 		protection |= PROT_MPROTECT(PROT_READ | PROT_WRITE);
 #endif
-	page = mmap(address, length, protection, flags, file, 0);
+	page = mmap(address, length, protection, flags, file, (off_t)offset);
 	if (page == address || page == MAP_FAILED)
 		return page;
 	munmap(page, length);
-	return mmap(address, length, protection, flags | MAP_FIXED, file, 0);
+	return mmap(address, length, protection, flags | MAP_FIXED, file, (off_t)offset);
 }
 
 static void need_calls(int calls)
