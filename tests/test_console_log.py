@@ -80,6 +80,7 @@ def test_a_case_that_is_lost_whole_makes_the_log_incomplete(output, log):
     [
         (lambda text: "hello", "no start line"),
         (lambda text: text + text, "2 runs"),
+        (lambda text: text + text.replace("mlc host", ""), "more than once"),
         (lambda text: text.replace("format=1", "format=2"), "upgrade"),
         (lambda text: text.replace("lock_one_page", "lock_a_page"), "unknown case"),
         (lambda text: text.replace("bits=", "bits=x"), "garbled"),

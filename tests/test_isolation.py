@@ -130,3 +130,24 @@ def test_the_bridge_makes_plain_forked_tests_work(tmp_path):
     output = run(*PYTEST, *bridge, cwd=tmp_path, env=env).stdout
     assert "1 failed, 1 passed" in output
     assert "FAILED test_plain.py::test_fails" in output
+
+
+def test_strict_warnings_and_an_ignored_sigchld_break_nothing(tmp_path):
+    ignoring = ["bash", "-c", "trap '' CHLD; exec \"$@\"", "-"]
+    suite = run_suite(
+        tmp_path, "-W", "error", "--case=fork.child_locks_for_itself", prefix=ignoring
+    )
+    assert suite.status == 0, suite.output
+    assert suite.having("conforms") == suite.cases
+
+
+def test_an_interrupt_that_python_drops_still_ends_the_run(tmp_path):
+    (tmp_path / "interrupter.py").write_text(
+        "import os, signal\n"
+        "def pytest_runtest_logfinish():\n"
+        "    os.register_at_fork(before=lambda: signal.raise_signal(signal.SIGTERM))\n"
+    )
+    options = ["-p", "interrupter", "--case=basics.lock_one_page"]
+    suite = run_suite(tmp_path, *options, PYTHONPATH=str(tmp_path))
+    assert suite.status == 2
+    assert not suite.record["complete"]

@@ -84,6 +84,13 @@ def test_a_run_counts_only_if_the_basic_lock_was_judged():
         replace(good, cases=[judged({}, case_id=BASIC), judged(RIGHT)]),
         replace(good, cases=[judged({"result": "ok", "locked": None}, case_id=BASIC)]),
         replace(good, cases=[judged({})]),
+        replace(
+            good,
+            cases=[
+                judged({}),
+                judged({"implemented": "yes"}, case_id="availability.range_call_exists[mlock]"),
+            ],
+        ),
         replace(good, cases=[]),
         replace(good, complete=False),
         replace(good, host=replace(HOST, observers={})),

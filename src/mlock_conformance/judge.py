@@ -56,8 +56,10 @@ def inconclusive(record: Record) -> str:
     """Why the run cannot count as a pass even if nothing failed, or nothing."""
     if not record.complete:
         return "the run is incomplete"
-    if all(case.verdict == Verdict.BLOCKED for case in record.cases):
-        return "no case could be judged"
+    # That a call exists says nothing about locking, in a run that also asked about that.
+    asked = [case for case in record.cases if case.topic != "availability"] or record.cases
+    if all(case.verdict == Verdict.BLOCKED for case in asked):
+        return "no case about locking could be judged"
     if "locked" not in record.host.observers:
         return "this host offers no way to see a lock, so only return values were judged"
     basic = [case for case in record.cases if case.clause == BASIC_LOCK]

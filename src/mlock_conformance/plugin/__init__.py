@@ -50,6 +50,8 @@ def pytest_configure(config: pytest.Config) -> None:
         return
     if config.option.throwaway_machine and getattr(config.option, "numprocesses", None):
         raise pytest.UsageError("--throwaway-machine would disturb parallel cases: leave out -n")
+    if config.getoption("setuponly", False) or config.getoption("setupplan", False):
+        raise pytest.UsageError("the cases have no set-up of pytest's to show: try --collect-only")
     forked_bridge.install()
     try:
         config.pluginmanager.register(Isolation(config), "mlock-conformance-isolation")

@@ -42,10 +42,10 @@ class Isolation:
         self.file = tempfile.TemporaryFile()  # noqa: SIM115 (closed with the session)
         config.add_cleanup(self.file.close)
         self.journal = Journal(self.file.fileno())
-        # End as on Ctrl-C: kill the running case, and keep those that finished.
-        for number in (signal.SIGTERM, signal.SIGHUP):
-            if signal.getsignal(number) == signal.SIG_DFL:
-                signal.signal(number, signal.default_int_handler)
+        self.interrupts = watchdog.Interrupts()
+        signal.signal(
+            signal.SIGCHLD, signal.SIG_DFL
+        )  # if it is ignored, no child can be waited for
 
     @cached_property
     def conditions(self) -> Conditions:
@@ -73,10 +73,12 @@ class Isolation:
     def pytest_runtest_protocol(self, item: pytest.Item) -> bool | None:
         if item not in self.cases:
             return None
+        self.interrupts.raise_if_lost()
         item.ihook.pytest_runtest_logstart(nodeid=item.nodeid, location=item.location)
         with warnings.catch_warnings():
             # xdist's thread only reads its pipe, and holds nothing that the child needs.
             warnings.filterwarnings("ignore", ".*multi-threaded.*", DeprecationWarning)
+            warnings.simplefilter("ignore", ResourceWarning)  # pytest-forked leaves files open
             host = self.host
             changes_settings = self.config.option.throwaway_machine and any(
                 item.iter_markers("throwaway")

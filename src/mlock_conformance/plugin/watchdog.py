@@ -18,6 +18,25 @@ class TimedOut(BaseException):
     """Not an Exception, so that nothing on its way swallows it."""
 
 
+class Interrupts:
+    """Ends the run as Ctrl-C does: the running case is killed, and the finished ones are kept."""
+
+    def __init__(self) -> None:
+        self.heard = False
+        for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+            if signal.getsignal(number) in (signal.SIG_DFL, signal.default_int_handler):
+                signal.signal(number, self._interrupt)
+
+    def _interrupt(self, *_: object) -> NoReturn:
+        self.heard = True
+        raise KeyboardInterrupt
+
+    def raise_if_lost(self) -> None:
+        """Python drops an exception that is raised in an at-fork hook or a finalizer."""
+        if self.heard:
+            raise KeyboardInterrupt
+
+
 def _time_out(*_: object) -> NoReturn:
     raise TimedOut
 
@@ -26,7 +45,7 @@ def _time_out(*_: object) -> NoReturn:
 def time_limit(seconds: float) -> Iterator[None]:
     """Kept by the parent, since a child that hangs may not take signals."""
     previous = signal.signal(signal.SIGALRM, _time_out)
-    signal.setitimer(signal.ITIMER_REAL, seconds)
+    signal.setitimer(signal.ITIMER_REAL, seconds, GRACE_SECONDS)  # again, if it is dropped
     try:
         yield
     finally:
