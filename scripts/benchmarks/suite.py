@@ -13,7 +13,7 @@ from benchmarks import show, within
 from mlock_conformance import catalogue
 from mlock_conformance.layout import ROOT, SUITE
 
-ROUNDS = 3
+ROUNDS = 5
 
 EMPTY_TESTS = """
 import pytest
@@ -57,7 +57,10 @@ def against_floor() -> bool:
         for name, seconds in (("the suite", suite), ("empty forked tests", floor))
     ]
     show(f"Median of {ROUNDS} alternating runs", ("", "cases", "seconds", "ms a case"), rows)
-    return within("suite / floor", suite / floor, 1.5)
+    # Round by round, since a shared machine's speed drifts.
+    ratios = [ours / empty for ours, empty in rounds]
+    print("suite / floor in each round:", *(f"{ratio:.2f}" for ratio in ratios))
+    return within("suite / floor", median(ratios), 1.5)
 
 
 def scaling() -> bool:

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
 from string import ascii_lowercase
 
-from mlock_conformance.memory import PAGE, PROTECTIONS, Region, Size
+from mlock_conformance.memory import KINDS, PAGE, PROTECTIONS, Region, Size
 from mlock_conformance.program import Argument, Step
 
 
@@ -97,6 +97,13 @@ class Process:
     def map(self, pages: int, kind: str = "private_anon", protection: str = "read_write") -> Region:
         """A fresh, untouched mapping with unmapped pages on both sides."""
         return self._make(pages, kind, "map", pages, kind.upper(), PROTECTIONS[protection])
+
+    def map_every_kind(self) -> Region:
+        """Four adjacent mappings of one page each, in the order of KINDS."""
+        region = self.map(pages=len(KINDS))
+        for page, kind in enumerate(KINDS):
+            self.map_over(region[page], kind)
+        return region
 
     def map_with(
         self, flag: str, pages: int, kind: str = "private_anon", protection: str = "read_write"

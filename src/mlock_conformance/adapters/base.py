@@ -56,7 +56,6 @@ class Adapter:
     def __init__(self) -> None:
         self.libc = self.libc_class(self.signatures, self.symbols, self.variables)
         self.page_size = self.libc.number("getpagesize")
-        self._dropped_root = False
 
     # What the system is
 
@@ -214,12 +213,6 @@ class Adapter:
     def drop_privilege(self) -> None:
         if os.geteuid() == 0:
             os.seteuid(NOBODY)
-            self._dropped_root = True
-
-    def regain_privilege(self) -> None:
-        """Get back what the process needs in order to report its result."""
-        if self._dropped_root:
-            os.seteuid(0)
 
     # System-wide settings, for throwaway machines only
 

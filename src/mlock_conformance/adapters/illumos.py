@@ -100,7 +100,7 @@ class Illumos(Adapter):
         return bool(self.libc.number("priv_ineffect", PRIVILEGE))
 
     def drop_privilege(self) -> None:
-        every_set = None  # for good: reporting a result does not need it back
+        every_set = None
         answer = self.libc.result("priv_set", self.constant("PRIV_OFF"), every_set, PRIVILEGE, None)
         if answer != "ok":
             raise Unsupported(f"cannot drop proc_lock_memory ({answer})")

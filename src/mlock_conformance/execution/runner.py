@@ -156,7 +156,7 @@ def describe_death(status: int) -> str:
 
 
 def run_program(steps: list[Step], journal: Journal, observer: str, own_budget: bool) -> None:
-    """Run a case in this process, and leave it fit to report."""
+    """Run a case in this process, which is good for nothing afterwards."""
     adapter = host_adapter()
     locks_everything = any(CALL_OF.get(step.operation) == "mlockall" for step in walk(steps))
     adapter.set_limit(None)
@@ -172,10 +172,6 @@ def run_program(steps: list[Step], journal: Journal, observer: str, own_budget: 
         spare = [bytes(400) for _ in range(256)], bytes(64 << 10)
         del spare
     _with_spare_frames(lambda: runner.run(steps))
-    adapter.regain_privilege()
-    adapter.set_limit(None)
-    if locks_everything:
-        adapter.lock_call("munlockall")
 
 
 def _with_spare_frames(action: Callable[[], object]) -> None:

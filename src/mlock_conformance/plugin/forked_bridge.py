@@ -1,10 +1,11 @@
-"""Makes pytest-forked 1.7.5 work under pytest 9.2.
+"""All that depends on the insides of pytest-forked 1.7.5.
 
 It sends a report's attributes to the parent through marshal. Since pytest 9.2 one of them is a
-NodeId object, which marshal rejects, and every forked test "EXITED with status 3".
-As `-p mlock_conformance.plugin.forked_bridge` this module also serves any other forked tests.
+NodeId object, which marshal rejects, and every forked test "EXITED with status 3". As
+`-p mlock_conformance.plugin.forked_bridge` this module mends that for any forked test.
 """
 
+from dataclasses import dataclass
 from typing import Any
 
 import pytest
@@ -26,3 +27,23 @@ def install() -> None:
 
 def pytest_configure() -> None:
     install()
+
+
+@dataclass(frozen=True)
+class Ending:
+    """A child that ended without going back to pytest."""
+
+    status: int  # negative for a signal
+    stdout: str
+    stderr: str
+
+
+def run_forked(item: pytest.Item) -> Ending | list[pytest.TestReport]:
+    """How the child ended, in place of the report that pytest-forked is slow to make up."""
+    original = pytest_forked.report_process_crash
+    pytest_forked.report_process_crash = lambda _, end: Ending(end.exitstatus, end.out, end.err)
+    try:
+        reports = pytest_forked.forked_run_report(item)
+    finally:
+        pytest_forked.report_process_crash = original
+    return reports[0] if isinstance(reports[0], Ending) else list(reports)

@@ -4,14 +4,14 @@ import os
 import re
 import signal
 import tempfile
+import time
 import warnings
 from contextlib import nullcontext
 from dataclasses import asdict
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, NoReturn
 
 import pytest
-import pytest_forked
 
 from mlock_conformance import catalogue
 from mlock_conformance.adapters import host_adapter
@@ -22,6 +22,7 @@ from mlock_conformance.execution.runner import describe_death, run_program
 from mlock_conformance.layout import SUITE
 from mlock_conformance.needs import OPT_INS, needs_of
 from mlock_conformance.plugin import watchdog
+from mlock_conformance.plugin.forked_bridge import Ending, run_forked
 from mlock_conformance.process import Process
 from mlock_conformance.program import Step
 from mlock_conformance.record import Verdict
@@ -84,36 +85,37 @@ class Isolation:
                 item.iter_markers("throwaway")
             )
             with self.adapter.settings_restored() if changes_settings else nullcontext():
-                reports, entries = self._fork(item)
+                start = time.perf_counter()
+                entries, output = self._fork(item)
 
         observation = {"host": host, "own_manual": self.adapter.manual, **_result(item, entries)}
-        seconds = sum(report.duration for report in reports)
         for when in ("setup", "call", "teardown"):
             report = pytest.TestReport(item.nodeid, item.location, {}, "passed", None, when)
             if when == "call":
-                report.duration = seconds
-                report.sections = reports[-1].sections if reports else []
+                report.duration = time.perf_counter() - start
+                report.sections = [("captured output", output)] if output else []
                 report.observation = observation  # type: ignore[attr-defined]
             item.ihook.pytest_runtest_logreport(report=report)
         item.ihook.pytest_runtest_logfinish(nodeid=item.nodeid, location=item.location)
         return True
 
-    def _fork(self, item: pytest.Item) -> tuple[list[pytest.TestReport], Entries]:
-        reports: list[pytest.TestReport] = []
+    def _fork(self, item: pytest.Item) -> tuple[Entries, str]:
+        """What the case wrote in the journal, and what it printed."""
+        end: Ending | list[pytest.TestReport] | None = None
         try:
             with watchdog.time_limit(self._timeout(item)):
-                reports = pytest_forked.forked_run_report(item)
+                end = run_forked(item)
         except watchdog.TimedOut:
             pass
         finally:
             entries = self.journal.take()
-            if not reports or not entries.done or entries.broken:
+            if end is None or not entries.done or entries.broken:
                 watchdog.kill_remains(entries.pid)
-        if not reports:
+        if end is None:
             entries.broken = f"timeout: no end after {self._timeout(item):g} s"
         elif not entries.done and not entries.broken:
-            entries.broken = _cause_of_death(reports)
-        return reports, entries
+            entries.broken = _why_unfinished(end)
+        return entries, end.stdout + end.stderr if isinstance(end, Ending) else ""
 
     # In the child
 
@@ -123,22 +125,27 @@ class Isolation:
             return
         watchdog.enter_child(self._timeout(item))
         self.journal.write("pid", str(os.getpid()))
-        # Handed over directly: in a fresh child, fixtures would cost more than the case itself.
+        # Called at once: in a fresh child, pytest's fixtures would cost more than the case itself.
         process = Process()
-        parameters = item.callspec.params if hasattr(item, "callspec") else {}
-        item.funcargs |= parameters | {
-            "process": process,
-            "check": partial(self._check, item, process),
-        }
+        given = {"process": process, "check": partial(self._check, item, process)}
+        given |= item.callspec.params if hasattr(item, "callspec") else {}
+        code = item.function.__code__
+        item.function(*(given[name] for name in code.co_varnames[: code.co_argcount]))
+        self.journal.write("broken", "the case never called `check`")
+        os._exit(0)
 
-    def _check(self, item: pytest.Item, process: Process, /, **observed: Step) -> None:
-        """Run the case's steps, and observe those that are given."""
+    def _check(self, item: pytest.Item, process: Process, /, **observed: Step) -> NoReturn:
+        """Run the case's steps, observe those that are given, and end the process.
+
+        It is unfit to go back to pytest, having perhaps no privilege and no memory to spare.
+        """
         program, marks = process.program(**observed), {mark.name for mark in item.own_markers}
         if reason := self._obstacle(program, marks):
             self.journal.write("blocked", reason)
         else:
             run_program(program, self.journal, self.conditions.observer, "throwaway" in marks)
         self.journal.write("done")
+        os._exit(0)
 
     def _obstacle(self, program: list[Step], marks: set[str]) -> str:
         for mark, option in OPT_INS.items():
@@ -147,12 +154,12 @@ class Isolation:
         return obstacle(needs_of(program), self.adapter, self.conditions)
 
 
-def _cause_of_death(reports: list[pytest.TestReport]) -> str:
-    text = "\n".join(str(report.longrepr) for report in reports if report.longrepr)
-    if crash := re.search(r"CRASHED with signal (\d+)|EXITED with status (\d+)", text):
-        return f"the process {describe_death(-int(crash[1]) if crash[1] else int(crash[2]))}"
+def _why_unfinished(end: Ending | list[pytest.TestReport]) -> str:
+    if isinstance(end, Ending):
+        return f"the process {describe_death(end.status)}"
+    text = "\n".join(str(report.longrepr) for report in end if report.longrepr)
     errors = re.findall(r"^E +(.*)", text, re.MULTILINE)
-    return f"error in the case: {errors[0]}" if errors else "the case never called `check`"
+    return f"error in the case: {errors[0]}" if errors else "the case did not finish"
 
 
 def _result(item: pytest.Item, entries: Entries) -> dict[str, Any]:
