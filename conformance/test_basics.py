@@ -1,6 +1,5 @@
 """Locking and unlocking whole, aligned pages."""
 
-from mlock_conformance.memory import KINDS
 from mlock_conformance.parameters import every, every_lock_call, every_mapping_kind, every_position
 
 LARGE = 1025  # pages: more than two page tables' worth
@@ -52,9 +51,7 @@ def test_lock_spares_others(process, kind, check):
 @every_lock_call
 def test_lock_across_mappings(process, call, check):
     """Does one call lock adjacent mappings of every kind?"""
-    region = process.map(pages=4)
-    for page, kind in enumerate(KINDS):
-        process.map_over(region[page], kind)
+    region = process.map_every_kind()
     check(result=process.lock(call, region), locked=process.locked(region))
 
 
@@ -154,9 +151,8 @@ def test_unlock_spares_others(process, kind, check):
 
 def test_unlock_across_mappings(process, check):
     """Does one munlock unlock adjacent mappings of every kind?"""
-    region = process.map(pages=4)
-    for page, kind in enumerate(KINDS):
-        process.map_over(region[page], kind)
+    region = process.map_every_kind()
+    for page in range(4):
         process.given_locked(region[page])
     check(result=process.munlock(region), locked=process.locked(region))
 

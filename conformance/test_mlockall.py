@@ -1,8 +1,12 @@
-"""Locking the whole process. `later` is a mapping that is made after the call."""
+"""Locking the whole process. `later` is a mapping that is made after the call.
+
+MCL_CURRENT copies the whole interpreter, so its cases try every kind of mapping at once.
+"""
 
 from functools import partial
 
 from mlock_conformance.parameters import (
+    BOTH,
     CURRENT,
     FUTURE,
     MLOCKALL_FLAGS,
@@ -12,19 +16,29 @@ from mlock_conformance.parameters import (
 )
 
 
-@every_mapping_kind
 @every_flags("current", "both")
-def test_current(process, flags, kind, check):
-    """Does MCL_CURRENT lock an existing mapping and bring it into memory?"""
-    region = process.map(pages=2, kind=kind)
+def test_current(process, flags, check):
+    """Does MCL_CURRENT lock existing mappings of every kind, and bring them into memory?"""
+    region = process.map_every_kind()
     result = process.mlockall(flags)
     check(result=result, locked=process.locked(region), resident=process.resident(region))
 
 
-@every("segment", "code", "data", "heap", "stack", "library")
-def test_current_locks_program(process, segment, check):
-    """Does MCL_CURRENT lock the running program's own memory?"""
-    page = process.own_page(segment)
+def test_current_locks_program(process, check):
+    """Does MCL_CURRENT lock the running program's code, data, heap and libraries?"""
+    code, data, heap, library = map(process.own_page, ("code", "data", "heap", "library"))
+    process.mlockall(CURRENT)
+    check(
+        code=process.locked(code),
+        data=process.locked(data),
+        heap=process.locked(heap),
+        library=process.locked(library),
+    )
+
+
+def test_current_locks_stack(process, check):
+    """Does MCL_CURRENT lock the stack?"""
+    page = process.own_page("stack")
     check(result=process.mlockall(CURRENT), locked=process.locked(page))
 
 
@@ -44,11 +58,17 @@ def test_current_spares_later(process, flags, check):
     check(later=process.locked(process.map(pages=2)))
 
 
+def test_both(process, check):
+    """Together with MCL_CURRENT, does MCL_FUTURE lock and bring in every kind of mapping?"""
+    process.mlockall(BOTH)
+    later = process.map_every_kind()
+    check(later=process.locked(later), resident=process.resident(later))
+
+
 @every_mapping_kind
-@every_flags("future", "both")
-def test_future(process, flags, kind, check):
+def test_future(process, kind, check):
     """Does MCL_FUTURE lock a later mapping and bring it into memory?"""
-    result = process.mlockall(flags)
+    result = process.mlockall(FUTURE)
     later = process.map(pages=2, kind=kind)
     check(result=result, later=process.locked(later), resident=process.resident(later))
 
@@ -151,10 +171,9 @@ def test_munlock_afterwards(process, flags, check):
     check(result=process.munlock(region[1]), locked=process.locked(region))
 
 
-@every_mapping_kind
-def test_contents_survive(process, kind, check):
+def test_contents_survive(process, check):
     """Do pages keep their contents through mlockall and munlockall?"""
-    region = process.map(pages=2, kind=kind)
+    region = process.map_every_kind()
     process.store(region)
     process.mlockall(CURRENT)
     after_lock = process.contents(region)

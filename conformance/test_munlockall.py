@@ -32,7 +32,7 @@ def test_undoes_current(process, flags, check):
 
 
 @every_mapping_kind
-@every_flags("future", "both", "future_onfault", "both_onfault")
+@every_flags("future", "future_onfault", "both_onfault")
 def test_undoes_future(process, flags, kind, check):
     """Does munlockall unlock what MCL_FUTURE locked, and turn it off?"""
     process.mlockall(flags)

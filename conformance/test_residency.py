@@ -1,6 +1,6 @@
 """What a lock is for. Each look here is first tried on an unlocked page, as its control."""
 
-from mlock_conformance.memory import KINDS, PAGE
+from mlock_conformance.memory import PAGE
 from mlock_conformance.parameters import (
     CURRENT,
     FUTURE,
@@ -36,11 +36,10 @@ def test_large_range_resident(process, kind, check):
 @every_populating_call
 def test_across_mappings(process, call, order, check):
     """Does one lock bring in adjacent mappings of different kinds and protections?"""
-    region = process.map(pages=4)
+    region = process.map_every_kind()
     outer, inner = order
-    for page, kind in enumerate(KINDS):
-        process.map_over(region[page], kind)
-        process.mprotect(region[page], inner if page in (1, 2) else outer)
+    for page, protection in enumerate((outer, inner, inner, outer)):
+        process.mprotect(region[page], protection)
     process.lock(call, region)
     check(locked=process.locked(region), resident=process.resident(region))
 
@@ -67,7 +66,10 @@ def test_in_child(process, kind, check):
 
 def test_untouched_stack(process, check):
     """Does mlock bring in the lowest page of the stack?"""
-    lowest = process.below_stack().bytes(offset=PAGE, length=PAGE)
+    below = process.below_stack()
+    with process.child():
+        process.store(below)  # the control: this stack grows, so it ends in no guard page
+    lowest = below.bytes(offset=PAGE, length=PAGE)
     process.given_locked(lowest)
     check(resident=process.resident(lowest))
 
@@ -82,10 +84,9 @@ def test_no_fault(process, call, access, kind, check):
     check(faults=process.faults(access, region))
 
 
-@every_mapping_kind
-def test_no_fault_after_current(process, kind, check):
+def test_no_fault_after_current(process, check):
     """Is the first load from a page that MCL_CURRENT locked free of faults?"""
-    region = process.map(pages=4, kind=kind)
+    region = process.map_every_kind()
     process.mlockall(CURRENT)
     check(faults=process.faults("load", region))
 

@@ -134,7 +134,7 @@ def test_freebsd_login_limit_blocks_and_never_accuses(system, whole_run, tmp_pat
     for id, case in run.having(*JUDGED).items():
         assert case["observed"] == roomy[id]["observed"], id
     assert "ulimit -l" in run.cases["basics.lock_large_range[mlock-private_anon]"]["reason"]
-    assert "ulimit -l" in run.cases["mlockall.current[current-private_anon]"]["reason"]
+    assert "ulimit -l" in run.cases["mlockall.current[current]"]["reason"]
     assert "accounting.lock_is_charged" in run.clauses("conforms")
 
 
@@ -159,7 +159,7 @@ def test_small_machine_is_blocked(system, tmp_path):
     cases = "basics.lock_large_range", "mlockall.current", "limits.mlockall_at_zero_limit"
     run = rehearse(tmp_path, system, *cases, BASIC_LOCK, spare_pages=512)
     assert list(run.having(*JUDGED)) == [BASIC_LOCK]
-    assert "system's limit" in run.cases["mlockall.current[current-private_anon]"]["reason"]
+    assert "system's limit" in run.cases["mlockall.current[current]"]["reason"]
 
 
 @pytest.mark.parametrize("system", REASONS)

@@ -1,9 +1,10 @@
 """The tables agree with the suite and with their own ledgers, and a malformed one is refused."""
 
+import ast
 import re
 
 import pytest
-from support import cli, run_suite
+from support import ROOT, cli, run_suite
 
 from mlock_conformance import catalogue
 from mlock_conformance.errors import InputError
@@ -55,6 +56,14 @@ def test_every_clause_is_judged_by_some_manual_and_asks_a_question():
     judged = set().union(*(judged_clauses(load_table(manual)) for manual in manual_ids()))
     assert judged == set(catalogue.clauses())
     assert [c.name for c in catalogue.clauses().values() if not c.question.endswith("?")] == []
+
+
+def test_a_case_ends_with_its_only_check():
+    for module in (ROOT / "conformance").glob("test_*.py"):
+        for case in ast.parse(module.read_text()).body:
+            if isinstance(case, ast.FunctionDef):
+                assert ast.unparse(case.body[-1]).startswith("check("), case.name
+                assert ast.unparse(case).count("check(") == 1, case.name
 
 
 def test_page_maps_are_as_long_as_the_ranges_that_they_describe():
