@@ -47,7 +47,10 @@ def test_run_works_from_any_folder_and_leaves_only_the_record(site, tmp_path):
 def test_a_baseline_is_never_written_into_the_package(site, tmp_path):
     nesting = ["--manual=darwin", "--case=nesting.lock_twice_unlock_once[private_anon]"]
     output = installed(site, tmp_path, "run", *nesting).stdout
-    assert "run --manual=darwin --baseline=linux-against-darwin.toml --update-baseline" in output
+    assert (
+        "[private_anon]' --manual=darwin --baseline=linux-against-darwin.toml --update-baseline"
+        in output
+    )
     refused = installed(site, tmp_path, "run", *nesting, "--update-baseline")
     assert refused.returncode == 4
     assert "--baseline=FILE" in refused.stderr

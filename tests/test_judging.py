@@ -205,3 +205,10 @@ def test_case_ids_that_were_recorded_still_exist():
 
 def case_ids_in(path):
     return [case.id for case in read_record(path).cases]
+
+
+@needs_linux
+def test_the_record_never_replaces_the_baseline(path, tmp_path):
+    suite = run_suite(tmp_path, f"--case={BASIC}", f"--baseline={path}", f"--record={path}")
+    assert suite.status == 4
+    assert path.read_text() == WRITTEN

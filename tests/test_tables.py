@@ -140,6 +140,7 @@ def test_posix_fills_in_only_for_a_page_that_claims_it():
         ('[manual]\nextends = "linux:nothing(2)"', r"no row of 'linux' cites"),
         (GOOD + '[statement.x]\nsource = "a"\nsays = "b"', r"statement.x: needs `clauses`"),
         ("format = 2\n" + GOOD, r"format 2 is newer"),
+        ('[manual]\nsilent_on = ["mlcok2"]\n' + GOOD, r"silent_on.*'mlock2'"),
         ("", r"no rows"),
         ("[basics", r"not TOML"),
     ],

@@ -74,7 +74,9 @@ def select(name: str) -> list[Case]:
         if name in (case.id, case.clause.name, case.clause.name.partition(".")[0])
     ]
     if not chosen:
-        raise InputError(unknown("case", name, cases() if "[" in name else clauses()))
+        topics = {clause.partition(".")[0] for clause in clauses()}
+        valid = cases() if "[" in name else clauses() if "." in name else {*topics, *clauses()}
+        raise InputError(unknown("case", name, valid))
     return chosen
 
 

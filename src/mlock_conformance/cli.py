@@ -6,7 +6,7 @@ import sys
 from importlib import import_module
 from pkgutil import iter_modules
 
-from mlock_conformance import commands
+from mlock_conformance import __version__, commands
 from mlock_conformance.errors import InputError
 from mlock_conformance.render.words import printable
 
@@ -15,6 +15,7 @@ def build_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="mlock-conformance", description="Check memory locking against the manuals."
     )
+    parser.add_argument("--version", action="version", version=__version__)
     subparsers = parser.add_subparsers(required=True, metavar="COMMAND")
     for _, name, _ in iter_modules(commands.__path__):
         module = import_module(f"{commands.__name__}.{name}")

@@ -34,6 +34,12 @@ OPTIONS: dict[str, dict[str, Any]] = {
 }
 
 
+def _spare(record: Path | None, *inputs: str | None) -> None:
+    for name in inputs:
+        if record and name and record.resolve() == Path(name).resolve():
+            raise InputError(f"{record}: the record would replace the table or the baseline")
+
+
 @dataclass
 class Judging:
     """Judges one system's results."""
@@ -50,6 +56,7 @@ class Judging:
         updating, chosen = options.update_baseline, options.baseline
         if updating and (chosen == "none" or (INSTALLED and not chosen)):
             raise InputError("--update-baseline needs a file to write: add --baseline=FILE")
+        _spare(options.record, options.manual, chosen)
         if chosen == "none":
             return cls(table, None, {}, updating)
         path = Path(chosen) if chosen else baselines.default_path(system, table.id, own_manual)

@@ -83,7 +83,8 @@ def _locate(name: str, folder: Path) -> Path:
         return MANUALS / f"{name}.toml"
     if name.endswith(".toml") or "/" in name or (folder / name).is_file():
         return folder / name
-    raise InputError(f"{MANUALS}: {unknown('manual', name, manual_ids())}")
+    known = manual_ids()
+    raise InputError(f"{unknown('manual', name, known)} (fixtures/manuals has {', '.join(known)})")
 
 
 @cache
@@ -107,6 +108,10 @@ def _load(path: Path, descendants: tuple[Path, ...]) -> Table:
             _inherit(table, header, key, reference, (*descendants, path.resolve()))
     if "silent_on" in header.data:
         table.silent_on = header.texts("silent_on")
+        variants = {name for clause in catalogue.clauses().values() for name in clause.variants}
+        for word in table.silent_on:
+            if not word or not any(word in variant for variant in variants):
+                header.refuse(unknown("variant", word, variants), "silent_on")
 
     for topic in (key for key in root.data if key in topics):
         for name, node in root.table(topic).tables():

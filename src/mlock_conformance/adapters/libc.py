@@ -28,7 +28,7 @@ SIGNATURES: dict[str, Signature] = {
 
 SIZE_MAX = c_size_t(-1).value
 BITS = SIZE_MAX.bit_length()
-IS_64_BIT = SIZE_MAX >= 1 << 32
+IS_64_BIT = BITS == 64
 
 
 def last_error() -> str:
@@ -45,7 +45,6 @@ class Libc:
     ) -> None:
         # The global namespace, or sanitizers and preloaded libraries would go untested.
         library = ctypes.CDLL(None, use_errno=True)
-        self.library = library
         self.functions: dict[str, Any] = {}
         for name, (result, *arguments) in signatures.items():
             function = getattr(library, symbols.get(name, name), None) or getattr(

@@ -23,12 +23,17 @@ def _short(path: Path) -> str:
     return str(path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path)
 
 
-def run_command(config: pytest.Config, *extra: str) -> str:
+def run_command(config: pytest.Config, *extra: str, same_cases: bool = False) -> str:
     """Run the suite again, to be judged as this run is."""
     if INSTALLED:
         words = [*_program("mlock-conformance", "mlock_conformance"), "run"]
     else:
-        words = [*_program("pytest", "pytest"), _short(SUITE)]
+        words = _program("pytest", "pytest")
+        words += config.args if same_cases else [_short(SUITE)]
+    if same_cases:
+        words += [f"--case={name}" for name in config.option.case]
+        for flag, expression in (("-k", config.option.keyword), ("-m", config.option.markexpr)):
+            words += [flag, expression] if expression else []
     for option in ("--manual", "--baseline"):
         words += [f"{option}={value}"] if (value := config.getoption(option)) else []
     words += [option for option in OPT_INS.values() if config.getoption(option)]

@@ -44,9 +44,8 @@ class Isolation:
         config.add_cleanup(self.file.close)
         self.journal = Journal(self.file.fileno())
         self.interrupts = watchdog.Interrupts()
-        signal.signal(
-            signal.SIGCHLD, signal.SIG_DFL
-        )  # if it is ignored, no child can be waited for
+        # While it is ignored, no child can be waited for.
+        signal.signal(signal.SIGCHLD, signal.SIG_DFL)
 
     @cached_property
     def conditions(self) -> Conditions:

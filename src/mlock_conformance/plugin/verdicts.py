@@ -207,6 +207,7 @@ class Verdicts:
             terminalreporter.write_line(summary(record))
             if accept := judgings[worker].options_to_accept(record):
                 terminalreporter.write_line("\nIf these divergences are real, accept them with:")
-                terminalreporter.write_line(printable(f"  {run_command(self.config, *accept)}"))
+                command = run_command(self.config, *accept, same_cases=True)
+                terminalreporter.write_line(printable(f"  {command}"))
         for note in filter(None, self.notes):
             terminalreporter.write_line(printable(note))

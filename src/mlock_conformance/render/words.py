@@ -64,7 +64,7 @@ def describe_host(host: Host) -> str:
     limit = host.limits.get("hard")
     return (
         f"{host.os} {host.release}, {host.machine}, {host.bits}-bit, "
-        f"{host.page_size >> 10}K pages, libc {host.libc}, "
+        f"{host.page_size >> 10}K pages, libc: {host.libc}, "
         f"{'privileged' if host.privileged else 'unprivileged'}, "
         f"limit {'none' if limit is None else f'{limit >> 10} KiB'}"
     )
