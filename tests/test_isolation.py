@@ -1,6 +1,7 @@
 """A crash or hang costs one case, and what the user is told about a failure."""
 
 import shlex
+import sys
 import uuid
 from contextlib import suppress
 from pathlib import Path
@@ -151,3 +152,17 @@ def test_an_interrupt_that_python_drops_still_ends_the_run(tmp_path):
     suite = run_suite(tmp_path, *options, PYTHONPATH=str(tmp_path))
     assert suite.status == 2
     assert not suite.record["complete"]
+
+
+def test_a_large_allocation_cannot_land_on_a_cases_addresses():
+    """glibc maps 128 MiB for a thread's heap, which MAP_FIXED would then cut into."""
+    script = (
+        "import mmap\n"
+        "from mlock_conformance.adapters import host_adapter\n"
+        "from mlock_conformance.execution.space import Space\n"
+        "adapter = host_adapter()\n"
+        "address = Space(adapter).place(1)\n"
+        "heaps = [mmap.mmap(-1, size << 20) for size in (8, 128, 128, 512)]\n"
+        "print(adapter.msync_page(address, 'MS_ASYNC'))"
+    )
+    assert run(sys.executable, "-c", script).stdout == "ENOMEM\n"

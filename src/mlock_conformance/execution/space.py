@@ -28,9 +28,11 @@ class Space:
         start = libc.pointer("mmap", None, size, self.adapter.constant("PROT_NONE"), flags, -1, 0)
         if isinstance(start, str):
             raise Unsupported(f"cannot reserve addresses ({start}): raise `ulimit -v`")
-        # The first page stays, so that nothing larger than the whole area is put across it.
-        libc.result("munmap", start + page, size - page)
-        return start + FREE_BYTES
+        # One page stays, just below ours, so that nothing large, like a thread's heap, spans them.
+        fence = start + FREE_BYTES
+        libc.result("munmap", start, FREE_BYTES)
+        libc.result("munmap", fence + page, size - FREE_BYTES - page)
+        return fence + GAP_PAGES * page
 
     def place(self, pages: int) -> int:
         """An address with nothing mapped on either side."""

@@ -103,7 +103,7 @@ def _main(body: ReproducerBody, manual: str, promise: Promise | None) -> str:
     size = body.translator.pages_used * PAGE
     opening = [
         f"space = mmap(NULL, {size}, PROT_NONE, MAP_PRIVATE | MAP_ANON, -1, 0);",
-        f"NEED(munmap(space, {size}) == 0); /* free addresses, to keep mappings apart */",
+        f"NEED(munmap(space + P, {size - PAGE}) == 0); /* free room, to keep mappings apart */",
     ]
     if any(step.operation == "child" for step in walk(body.program)):
         shared = "mmap(NULL, P, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANON, -1, 0)"
