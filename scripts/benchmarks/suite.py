@@ -44,13 +44,16 @@ def time_pytest(*arguments: str | Path, folder: Path = ROOT) -> float:
     return seconds
 
 
-def against_floor() -> bool:
-    cases = len(catalogue.cases())
+def time_floor(cases: int) -> float:
     with tempfile.TemporaryDirectory() as scratch:
         empty = Path(scratch, "test_empty.py")
         empty.write_text(EMPTY_TESTS.format(cases=cases))
-        bridge = ("-p", "mlock_conformance.plugin.forked_bridge")
-        rounds = [(time_pytest(SUITE), time_pytest(*bridge, empty)) for _ in range(ROUNDS)]
+        return time_pytest("-p", "mlock_conformance.plugin.forked_bridge", empty)
+
+
+def against_floor() -> bool:
+    cases = len(catalogue.cases())
+    rounds = [(time_pytest(SUITE), time_floor(cases)) for _ in range(ROUNDS)]
     suite, floor = map(median, zip(*rounds, strict=True))
     rows = [
         (name, cases, seconds, 1000 * seconds / cases)
@@ -76,6 +79,8 @@ def scaling() -> bool:
                 "conformance", f"--rootdir={copy}", "--baseline=none", folder=copy
             )
             cases = times * len(catalogue.cases())
-            rows.append((cases, seconds, 1000 * seconds / cases))
-    show("Every case once, and ten times over", ("cases", "seconds", "ms a case"), rows)
-    return within("time a case, ten times / once", rows[1][2] / rows[0][2], 1.25)
+            rows.append((cases, 1000 * seconds / cases, 1000 * time_floor(cases) / cases))
+    show("Every case once, and ten times over", ("cases", "ms a case", "ms an empty test"), rows)
+    (_, once, floor_once), (_, tenfold, floor_tenfold) = rows
+    print(f"time an empty test, ten times / once: {floor_tenfold / floor_once:.2f}")
+    return within("time a case, ten times / once", tenfold / once, 1.25)
