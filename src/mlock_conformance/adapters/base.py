@@ -173,6 +173,9 @@ class Adapter:
     def max_mappings(self) -> int:
         raise Unsupported("this system has no known limit on the number of mappings")
 
+    def wait_for_thread(self, native_id: int) -> None:
+        """Before Python 3.13, a thread that has been joined may not have left the kernel yet."""
+
     # Pushing pages out
 
     def stay_on_cpu(self) -> None:

@@ -101,6 +101,11 @@ class Linux(Adapter):
     def max_mappings(self) -> int:
         return int(linux_proc.read("/proc/sys/vm/max_map_count"))
 
+    def wait_for_thread(self, native_id: int) -> None:
+        with suppress(OSError):  # no such thread, at last
+            while native_id and os.sched_getaffinity(native_id):
+                os.sched_yield()
+
     def stay_on_cpu(self) -> None:
         # A new page waits in its CPU's batch, where MADV_PAGEOUT from another CPU misses it.
         with suppress(OSError, ValueError):

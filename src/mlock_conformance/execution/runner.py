@@ -128,6 +128,7 @@ class Runner:
         except RuntimeError:
             raise Unsupported("cannot start a thread: raise `ulimit -u`, `-v` or `-d`") from None
         thread.join()
+        self.adapter.wait_for_thread(thread.native_id or 0)
         if went_well != [True]:
             raise Stop
         return "ok"
