@@ -39,7 +39,7 @@ CONTROL_REMEDIES = {
 
 @dataclass(eq=False)
 class Step:
-    """One call or look. Its value is a word, a page map, or None where the host cannot tell.
+    """One call or look. Its value is a word, a page map, or `?` where the host cannot tell.
 
     A step is observed (it has a field), or a control, or else set-up.
     """

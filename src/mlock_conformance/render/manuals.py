@@ -5,8 +5,8 @@ from collections import defaultdict
 from tabulate import tabulate
 
 from mlock_conformance.promise import Promise
-from mlock_conformance.record import clause_of, variants_of
-from mlock_conformance.render.words import count, printable, promised_fields, wrapped
+from mlock_conformance.record import clause_of
+from mlock_conformance.render.words import printable, promised_fields, which_cases, wrapped
 from mlock_conformance.tables import Table
 
 Reading = tuple[tuple[str, tuple[str, ...]], ...]  # each expectation, and the manuals that hold it
@@ -73,15 +73,12 @@ def _reading(promises: list[tuple[str, Promise | None]]) -> Reading:
 def _clause(clause: str, groups: dict[Reading, list[str]], questions: dict[str, str]) -> str:
     parts = [clause, wrapped(questions[next(iter(groups.values()))[0]], "  ")]
     for reading, case_ids in groups.items():
-        variants = [variants_of(case_id) for case_id in case_ids]
-        shared = [name for name in variants[0] if all(name in others for others in variants)]
-        which = count(len(case_ids), "case") + (f" ({', '.join(shared)})" if shared else "")
         rows = [
             (wrapped(expected, width=40), wrapped(" ".join(manuals), width=32))
             for expected, manuals in reading
         ]
         table = tabulate(rows, tablefmt="plain", disable_numparse=True)
-        parts += [f"  {which}:", *(f"    {line}" for line in table.splitlines())]
+        parts += [f"  {which_cases(case_ids)}:", *(f"    {line}" for line in table.splitlines())]
     return "\n".join(parts)
 
 
