@@ -144,9 +144,10 @@ def test_strict_warnings_and_an_ignored_sigchld_break_nothing(tmp_path):
 
 def test_an_interrupt_that_python_drops_still_ends_the_run(tmp_path):
     (tmp_path / "interrupter.py").write_text(
-        "import os, signal\n"
-        "def pytest_runtest_logfinish():\n"
-        "    os.register_at_fork(before=lambda: signal.raise_signal(signal.SIGTERM))\n"
+        "import signal\n"
+        "class Finalized:\n"
+        "    def __del__(self): signal.raise_signal(signal.SIGTERM)\n"
+        "def pytest_runtest_logfinish(): Finalized()\n"
     )
     options = ["-p", "interrupter", "--case=basics.lock_one_page"]
     suite = run_suite(tmp_path, *options, PYTHONPATH=str(tmp_path))

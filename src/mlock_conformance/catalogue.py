@@ -58,7 +58,7 @@ def case_id(module: Path, test_name: str) -> str:
 @cache
 def clauses() -> dict[str, Clause]:
     modules = sorted(SUITE.glob("test_*.py"))
-    return {clause.name: clause for module in modules for clause in _read_module(module)}
+    return {clause.name: clause for module in modules for clause in read_module(module)}
 
 
 @cache
@@ -80,7 +80,7 @@ def select(name: str) -> list[Case]:
     return chosen
 
 
-def _read_module(path: Path) -> Iterator[Clause]:
+def read_module(path: Path) -> Iterator[Clause]:
     tree = ast.parse(path.read_bytes(), path)
     namespace: dict[str, Any] = {"__name__": path.stem, "__file__": str(path)}
     exec(compile(tree, path, "exec"), namespace)

@@ -41,14 +41,9 @@ def run_case(case, adapter, conditions, journal):
                 os._exit(0)
         status = os.waitstatus_to_exitcode(os.waitpid(pid, 0)[1])
     entries = journal.take()
-    trace = tuple(entries.trace)
-    if entries.broken or not entries.done:
-        reason = entries.broken or describe_death(status)
-        return Result(case.id, Verdict.BROKEN, {}, trace, reason=reason)
-    if entries.blocked:
-        return Result(case.id, Verdict.BLOCKED, {}, trace, reason=entries.blocked)
-    unseen = "; ".join(dict.fromkeys(entries.unseen))
-    return Result(case.id, Verdict.UNSPECIFIED, entries.observed, trace, reason=unseen)
+    if not entries.done:
+        entries.broken = entries.broken or describe_death(status)
+    return entries.result(case.id)
 
 
 def main(path, *names):

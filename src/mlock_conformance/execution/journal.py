@@ -3,6 +3,8 @@
 import os
 from dataclasses import dataclass, field
 
+from mlock_conformance.record import Result, Verdict
+
 UNOBSERVABLE = "?"
 
 
@@ -16,6 +18,16 @@ class Entries:
     broken: str = ""
     done: bool = False
 
+    def result(self, case_id: str) -> Result:
+        """The case, not yet judged."""
+        trace = tuple(self.trace)
+        if self.broken:
+            return Result(case_id, Verdict.BROKEN, self.observed, trace, reason=self.broken)
+        if self.blocked:
+            return Result(case_id, Verdict.BLOCKED, {}, trace, reason=self.blocked)
+        unseen = "; ".join(dict.fromkeys(self.unseen))
+        return Result(case_id, Verdict.UNSPECIFIED, self.observed, trace, reason=unseen)
+
 
 class Journal:
     def __init__(self, descriptor: int) -> None:
@@ -24,11 +36,14 @@ class Journal:
     def write(self, event: str, text: str = "") -> None:
         os.write(self.descriptor, f"{event}\t{text}\0".encode(errors="backslashreplace"))
 
+    def clear(self) -> None:
+        os.ftruncate(self.descriptor, 0)
+        os.lseek(self.descriptor, 0, os.SEEK_SET)
+
     def take(self) -> Entries:
         """Read what was written, and empty the file for the next case."""
         data = os.pread(self.descriptor, os.fstat(self.descriptor).st_size, 0)
-        os.ftruncate(self.descriptor, 0)
-        os.lseek(self.descriptor, 0, os.SEEK_SET)
+        self.clear()
         entries = Entries()
         for line in data.decode().split("\0"):
             event, _, text = line.partition("\t")

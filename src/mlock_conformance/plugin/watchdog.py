@@ -12,6 +12,7 @@ from typing import NoReturn
 from mlock_conformance.execution.probe import die_quietly
 
 GRACE_SECONDS = 5
+ENDING_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 
 
 class TimedOut(BaseException):
@@ -23,7 +24,7 @@ class Interrupts:
 
     def __init__(self) -> None:
         self.heard = False
-        for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        for number in ENDING_SIGNALS:
             if signal.getsignal(number) in (signal.SIG_DFL, signal.default_int_handler):
                 signal.signal(number, self._interrupt)
 
