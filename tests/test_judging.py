@@ -106,6 +106,8 @@ def test_a_run_counts_only_if_the_basic_lock_was_judged():
         (("Linux", "4.4.0-19041-Microsoft", "#1"), "wsl1", "linux"),
         (("Linux", "5.15.1-microsoft-standard-WSL2", "#1"), "linux", "linux"),
         (("SunOS", "5.11", "omnios"), "illumos", "illumos"),
+        (("SunOS", "5.11", "11.4.42.111.0"), "sunos", "posix"),
+        (("SunOS", "5.10", "Generic_150401-49"), "sunos", "posix"),
         (("Haiku", "1", "x"), "haiku", "posix"),
     ],
 )

@@ -1,5 +1,7 @@
 """From what uname says to the system's name, under which its baseline is kept."""
 
+import re
+
 from mlock_conformance.layout import MANUALS
 
 # Other kernels behind Linux's name. They answer to its manual, but must not get its baseline.
@@ -11,12 +13,17 @@ IMITATORS = {
     "BrandZ": "lx-zone",
 }
 
+# Oracle Solaris is SunOS too. Its `uname -v` is a number, where illumos has a name.
+ORACLE_VERSION = re.compile(r"\d+\.\d|Generic")
+
 
 def system_of(sysname: str, release: str, version: str) -> str:
     if sysname == "Linux":
         signs = f"{release} {version}"
         return next((name for sign, name in IMITATORS.items() if sign in signs), "linux")
-    return "illumos" if sysname == "SunOS" else sysname.lower()
+    if sysname == "SunOS" and not ORACLE_VERSION.match(version):
+        return "illumos"
+    return sysname.lower()
 
 
 def baseline_name(system: str, bits: int) -> str:

@@ -1,13 +1,13 @@
 """One adapter for each operating system. Adapters know nothing of pytest, cases or tables."""
 
 import os
-import re
 import sys
 from functools import cache
 from importlib import import_module
 
 from mlock_conformance.adapters.base import Adapter
 from mlock_conformance.adapters.generic import Generic
+from mlock_conformance.systems import ORACLE_VERSION
 
 # By the prefix of sys.platform, which most systems follow with a version.
 ADAPTERS = {
@@ -19,9 +19,6 @@ ADAPTERS = {
     "dragonfly": ("dragonfly", "DragonFly"),
     "sunos": ("illumos", "Illumos"),
 }
-
-# Oracle Solaris is `sunos` too. Its `uname -v` is a number, where illumos has a name.
-ORACLE_VERSION = re.compile(r"\d+\.\d|Generic")
 
 
 def adapter_class(platform: str, version: str = "") -> type[Adapter]:

@@ -1,6 +1,7 @@
 """Print standalone C for one case, or for the whole suite."""
 
 import argparse
+import os
 import sys
 
 from mlock_conformance import catalogue
@@ -23,7 +24,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def main(options: argparse.Namespace) -> int:
     from mlock_conformance.adapters import adapter_class
 
-    table = load_table(options.manual or adapter_class(sys.platform).manual)
+    table = load_table(options.manual or adapter_class(sys.platform, os.uname().version).manual)
     if options.case is None:
         sys.stdout.write(whole_suite())
         return 0
