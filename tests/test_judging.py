@@ -1,11 +1,12 @@
 """Verdicts, and the baseline file."""
 
+import sys
 from dataclasses import replace
 
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support import ROOT, needs_linux, run_suite
+from support import ROOT, copy_checkout, environment, needs_linux, run, run_suite
 
 from mlock_conformance import catalogue
 from mlock_conformance.baseline import Accepted, default_path, read_baseline, update_baseline
@@ -207,6 +208,27 @@ def test_case_ids_that_were_recorded_still_exist():
 
 def case_ids_in(path):
     return [case.id for case in read_record(path).cases]
+
+
+@needs_linux
+@pytest.mark.parametrize(
+    "name", ["fixtures/baselines/linux.toml", "fixtures/manuals/darwin.toml", "parent.toml"]
+)
+def test_no_output_replaces_a_table_or_baseline_that_was_not_named(name, tmp_path):
+    root = copy_checkout(tmp_path)
+    (root / "parent.toml").write_text('[manual]\nextends = "linux"\n')
+    (root / "mine.toml").write_text('[manual]\nextends = "parent.toml"\n')
+    before = (root / name).read_bytes()
+    for command in (
+        ["run", f"--case={BASIC}", f"--record={name}"],
+        ["judge", ROOT / "reports" / "c-initramfs.log", f"--record={name}"],
+        ["report", ROOT / "reports" / "host.json", "-o", name],
+    ):
+        program = [sys.executable, "-m", "mlock_conformance"]
+        done = run(*program, *command, "--manual=mine.toml", cwd=root, env=environment(root))
+        assert done.returncode > 1
+        assert f"{name}: will not write over it" in done.stderr
+        assert (root / name).read_bytes() == before
 
 
 @needs_linux

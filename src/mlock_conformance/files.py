@@ -6,12 +6,13 @@ import os
 import sys
 import tempfile
 import tomllib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from mlock_conformance.errors import InputError
+from mlock_conformance.layout import BASELINES, MANUALS
 
 MAX_BYTES = 32 << 20
 MAX_DEPTH = 12
@@ -92,6 +93,13 @@ def check_writable(path: Path) -> None:
             raise InputError(f"{path}: cannot write it: it is a folder")
         if not is_stream(path):
             tempfile.TemporaryFile(dir=_target(path).parent).close()
+
+
+def spare_inputs(output: Path, inputs: Iterable[Path]) -> None:
+    """Refuse an output that is one of the inputs, or a table or baseline of the suite's own."""
+    for path in (*inputs, *MANUALS.glob("*.toml"), *BASELINES.glob("*.toml")):
+        if _target(path) == _target(output) and not is_stream(output):
+            raise InputError(f"{output}: will not write over it, as it is an input")
 
 
 def is_stream(path: Path) -> bool:

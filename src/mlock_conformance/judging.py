@@ -6,7 +6,7 @@ from typing import Any
 
 from mlock_conformance import baseline as baselines
 from mlock_conformance.errors import InputError
-from mlock_conformance.files import check_writable
+from mlock_conformance.files import check_writable, spare_inputs
 from mlock_conformance.judge import judge
 from mlock_conformance.layout import BASELINES, INSTALLED
 from mlock_conformance.record import Record, Result, Verdict
@@ -34,12 +34,6 @@ OPTIONS: dict[str, dict[str, Any]] = {
 }
 
 
-def _spare(record: Path | None, *inputs: str | None) -> None:
-    for name in inputs:
-        if record and name and record.resolve() == Path(name).resolve():
-            raise InputError(f"{record}: the record would replace the table or the baseline")
-
-
 @dataclass
 class Judging:
     """Judges one system's results."""
@@ -56,10 +50,11 @@ class Judging:
         updating, chosen = options.update_baseline, options.baseline
         if updating and (chosen == "none" or (INSTALLED and not chosen)):
             raise InputError("--update-baseline needs a file to write: add --baseline=FILE")
-        _spare(options.record, options.manual, chosen)
+        path = Path(chosen) if chosen else baselines.default_path(system, table.id, own_manual)
+        if options.record:
+            spare_inputs(options.record, table.files + [path] * (chosen != "none"))
         if chosen == "none":
             return cls(table, None, {}, updating)
-        path = Path(chosen) if chosen else baselines.default_path(system, table.id, own_manual)
         if updating:
             check_writable(path)
         may_be_missing = updating or not chosen

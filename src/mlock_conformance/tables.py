@@ -59,6 +59,7 @@ class Table:
     rows: dict[str, Row] = field(default_factory=dict)
     statements: dict[str, Statement] = field(default_factory=dict)
     silent_on: list[str] = field(default_factory=list)
+    files: list[Path] = field(default_factory=list)  # its own, and those that it builds on
 
     def promise(self, case_id: str) -> Promise | None:
         """What the manual allows for a case, or None where it is silent."""
@@ -102,7 +103,7 @@ def _load(path: Path, descendants: tuple[Path, ...]) -> Table:
 
     header = root.table("manual")
     header.allow_only(("title", "falls_back_on", "extends", "silent_on"))
-    table = Table(path.stem, header.get("title", str, path.stem))
+    table = Table(path.stem, header.get("title", str, path.stem), files=[path])
     for key in ("falls_back_on", "extends"):
         for reference in header.texts(key):
             _inherit(table, header, key, reference, (*descendants, path.resolve()))
@@ -136,6 +137,7 @@ def _inherit(
     if not (rows := _citing(page, parent.rows)):
         header.refuse(f"no row of {name!r} cites {page!r}", key)
     table.rows |= rows
+    table.files += parent.files
     if key == "extends":
         table.statements |= _citing(page, parent.statements)
         table.silent_on = parent.silent_on

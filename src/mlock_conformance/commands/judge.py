@@ -5,9 +5,8 @@ import shlex
 from dataclasses import replace
 from pathlib import Path
 
-from mlock_conformance.errors import InputError
 from mlock_conformance.export.log import read_log
-from mlock_conformance.files import check_writable
+from mlock_conformance.files import check_writable, spare_inputs
 from mlock_conformance.judge import fails, inconclusive
 from mlock_conformance.judging import OPTIONS, Judging
 from mlock_conformance.record import Record, write_record
@@ -26,8 +25,7 @@ def main(options: argparse.Namespace) -> int:
     log = read_log(options.output)
     if options.record:
         check_writable(options.record)
-        if options.record.resolve() == options.output.resolve():
-            raise InputError(f"{options.record}: the record would replace the log")
+        spare_inputs(options.record, [options.output])
     judging = Judging.from_options(
         options, baseline_name(log.host.os, log.host.bits), manual_of(log.host.os)
     )

@@ -6,7 +6,7 @@ from importlib import import_module
 from pathlib import Path
 
 from mlock_conformance.errors import InputError
-from mlock_conformance.files import check_writable, write_atomically, write_to_stdout
+from mlock_conformance.files import check_writable, spare_inputs, write_atomically, write_to_stdout
 from mlock_conformance.record import Record, read_record, read_records
 
 FORMATS = ("text", "markdown", "html", "csv", "tap")  # each is a module of `render`
@@ -27,7 +27,8 @@ def main(options: argparse.Namespace) -> int:
     records = read_records(options.records)
     if options.output:
         check_writable(options.output)
-        _spare_inputs(options.output, options.manual)
+        spare_inputs(options.output, table.files if table else [])
+        _spare_records(options.output)
     text = render([rejudge(r, table) for r in records] if table else records, options.format)
     if options.output:
         write_atomically(options.output, text)
@@ -45,12 +46,10 @@ def render(records: Sequence[Record], format_name: str) -> str:
     return str(renderer.render(records))
 
 
-def _spare_inputs(output: Path, manual: str | None) -> None:
+def _spare_records(output: Path) -> None:
     """Any record is spared, since `-o *.json` names one that is not among the inputs."""
     if not output.is_file():
         return
-    if manual and Path(manual).is_file() and output.samefile(manual):
-        raise InputError(f"{output}: will not write a report over the table")
     try:
         read_record(output)
     except InputError:
