@@ -8,7 +8,6 @@ import signal
 import socket
 import subprocess
 import sys
-import time
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -18,11 +17,14 @@ from support import (
     PYTEST,
     ROOT,
     copy_checkout,
+    default_signals,
     environment,
     needs_linux,
+    preloadable,
     run,
     run_suite,
     tool,
+    wait_for,
 )
 
 from mlock_conformance import catalogue
@@ -47,13 +49,6 @@ def python_with_limit(limit):
 
 def worker(name, *settings):
     return f"--tx={'//'.join(['popen', f'id={name}', *settings])}"
-
-
-def wait_for(condition):
-    deadline = time.monotonic() + 120
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.05)
 
 
 @pytest.fixture
@@ -242,9 +237,7 @@ def test_interrupted_run_keeps_its_finished_cases(tmp_path, name):
             PYTHONPATH=f"{ROOT / 'src'}:{tmp_path}", PYTEST_DISABLE_PLUGIN_AUTOLOAD="1"
         ),
         stdout=subprocess.DEVNULL,
-        preexec_fn=lambda: signal.signal(
-            signal.SIGINT, signal.SIG_DFL
-        ),  # a background job's is not
+        preexec_fn=default_signals,
     ) as suite:
         try:
             wait_for(lambda: (tmp_path / "paused").exists() or suite.poll() is not None)
@@ -265,3 +258,17 @@ def test_topic_that_cannot_be_collected_leaves_the_record_incomplete(tmp_path):
 
     assert done.status == 1, done.output
     assert done.record["complete"] is False
+
+
+@pytest.mark.parametrize(
+    ("workers", "says"), [([], "1 failed"), (["-n1"], "nothing would judge the cases")]
+)
+def test_a_run_from_a_folder_above_the_suite_is_never_green_unjudged(tmp_path, workers, says):
+    """xdist's main process reads only the conftest of a folder that is named."""
+    root = copy_checkout(tmp_path)
+    fault = preloadable(tmp_path, "int mlock(void) { return 0; }")
+    env = environment(root, PYTEST_DISABLE_PLUGIN_AUTOLOAD="1", LD_PRELOAD=fault)
+    one_case = "lock_one_page and mlock-private_anon"
+    done = run(*PYTEST, ".", "-k", one_case, *workers, cwd=root, env=env)
+    assert done.returncode == 1
+    assert says in done.stdout

@@ -6,7 +6,7 @@ from mlock_conformance.errors import InputError
 from mlock_conformance.judging import OPTIONS
 from mlock_conformance.plugin import forked_bridge
 from mlock_conformance.plugin.isolation import Isolation
-from mlock_conformance.plugin.verdicts import Verdicts
+from mlock_conformance.plugin.verdicts import JUDGED, Verdicts
 
 __all__ = ["pytest_addoption", "pytest_configure"]
 
@@ -52,6 +52,8 @@ def pytest_configure(config: pytest.Config) -> None:
         raise pytest.UsageError("--throwaway-machine would disturb parallel cases: leave out -n")
     if config.getoption("setuponly", False) or config.getoption("setupplan", False):
         raise pytest.UsageError("the cases have no set-up of pytest's to show: try --collect-only")
+    if hasattr(config, "workerinput") and JUDGED not in config.workerinput:
+        raise pytest.UsageError("nothing would judge the cases: with -n, say `pytest conformance`")
     forked_bridge.install()
     try:
         config.pluginmanager.register(Isolation(config), "mlock-conformance-isolation")

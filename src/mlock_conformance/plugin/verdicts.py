@@ -27,6 +27,7 @@ from mlock_conformance.render.words import observed_fields, printable
 from mlock_conformance.systems import baseline_name
 
 CHECKPOINT_SECONDS = 2
+JUDGED = "mlock_conformance_judged"  # tells xdist's workers that someone judges what they see
 
 
 class Verdicts:
@@ -72,6 +73,7 @@ class Verdicts:
     @pytest.hookimpl(optionalhook=True)
     def pytest_configure_node(self, node: Any) -> None:
         self.workers.append(node.gateway.id)
+        node.workerinput[JUDGED] = True
 
     @pytest.hookimpl(optionalhook=True)
     def pytest_xdist_node_collection_finished(self, ids: list[str]) -> None:
