@@ -1,13 +1,27 @@
 """A crash or hang costs one case, and what the user is told about a failure."""
 
+import mmap
+import os
+import re
 import shlex
+import signal
+import subprocess
 import sys
 import uuid
 from contextlib import suppress
 from pathlib import Path
 
 import pytest
-from support import PYTEST, copy_checkout, environment, needs_linux, run, run_suite
+from support import (
+    PYTEST,
+    copy_checkout,
+    default_signals,
+    environment,
+    needs_linux,
+    run,
+    run_suite,
+    wait_for,
+)
 
 pytestmark = needs_linux
 
@@ -37,6 +51,18 @@ def test_leaves_a_child_and_stops(process, check):
         time.sleep(600)
     os.kill(os.getpid(), signal.SIGSTOP)
 
+def test_kills_its_parent(process, check):
+    os.kill(os.getppid(), signal.SIGKILL)
+    time.sleep(600)
+
+@pytest.mark.parametrize("action", [lambda: 0], ids=["function"])
+def test_takes(process, action, check):
+    check(result=process.munlockall())
+
+class TestGroup:
+    def test_in_a_class(self, process, check):
+        check(result=process.munlockall())
+
 def test_child_faults(process, check):
     region = process.map(pages=1, protection="read")
     with process.child():
@@ -44,6 +70,29 @@ def test_child_faults(process, check):
         process.store(region)
     check(locked=process.locked(region))
 """
+
+
+HANGS = """
+import pathlib, time
+
+def test_hangs(process, check):
+    pathlib.Path("hanging").touch()
+    time.sleep(600)
+"""
+
+TELLS_ITS_SIZE = """
+import pathlib
+
+def test_size(process, check):
+    print("pages:", pathlib.Path("/proc/self/statm").read_text().split()[0])
+"""
+
+
+@pytest.fixture
+def scratch(tmp_path):
+    """For TMPDIR."""
+    (tmp_path / "scratch").mkdir()
+    return tmp_path / "scratch"
 
 
 def processes_with(marker):
@@ -62,9 +111,8 @@ def processes_with(marker):
         ("mlock_hangs", "timeout", ["-n1"]),
     ],
 )
-def test_a_crash_or_hang_costs_one_case(fault, cause, workers, faulty_libc, tmp_path):
-    marker, scratch = uuid.uuid4().hex, tmp_path / "scratch"
-    scratch.mkdir()
+def test_a_crash_or_hang_costs_one_case(fault, cause, workers, faulty_libc, tmp_path, scratch):
+    marker = uuid.uuid4().hex
     suite = run_suite(
         tmp_path,
         *(f"--case={id}" for id in (LOCKS_ONE_PAGE, LOCKS_THREE_PAGES, RUNS_AFTERWARDS)),
@@ -85,22 +133,65 @@ def test_a_crash_or_hang_costs_one_case(fault, cause, workers, faulty_libc, tmp_
     assert list(scratch.iterdir()) == []
 
 
-def test_a_case_that_misbehaves_is_broken(tmp_path):
+def test_a_case_that_misbehaves_is_broken(tmp_path, scratch):
     root, marker = copy_checkout(tmp_path), uuid.uuid4().hex
     (root / "conformance" / "test_bad.py").write_text(MISBEHAVING)
-    options = ["--case=bad", "--case-timeout=2", "--update-baseline"]
-    suite = run_suite(tmp_path, *options, root=root, MARKER=marker)
+    options = ["-k", "test_bad.py", "--case-timeout=2", "--update-baseline"]
+    suite = run_suite(tmp_path, *options, root=root, MARKER=marker, TMPDIR=str(scratch))
     assert suite.status == 1
-    assert {id: case["reason"] for id, case in suite.having("broken").items()} == {
+    reasons = {id: case["reason"] for id, case in suite.having("broken").items()}
+    assert "parameters must be plain data" in reasons.pop("bad.takes[function]")
+    assert reasons == {
         "bad.raises": "error in the case: ValueError: a slip",
         "bad.checks_nothing": "the case never called `check`",
         "bad.exits": "the process exited with status 0",
         "bad.crashes_under_xfail": "the process was killed by SIGABRT (signal 6)",
         "bad.leaves_a_child_and_stops": "timeout: no end after 2 s",
+        "bad.kills_its_parent": "the case's parent process was killed by SIGKILL (signal 9)",
+        "bad.in_a_class": "a case must be a top-level `def test_` in a test_*.py",
         "bad.child_faults": "a child process died of a memory fault",
     }
     assert processes_with(marker) == []
     assert "bad." not in (root / "fixtures" / "baselines" / "linux.toml").read_text()
+
+
+@pytest.mark.parametrize("name", ["SIGINT", "SIGTERM", "SIGHUP", "SIGKILL"])
+def test_ending_pytest_during_a_hang_leaves_nothing(name, tmp_path, scratch):
+    root, marker = copy_checkout(tmp_path), uuid.uuid4().hex
+    (root / "conformance" / "test_bad.py").write_text(HANGS)
+    timeout = 1 if name == "SIGKILL" else 500  # the others must not need it
+    with subprocess.Popen(
+        [*PYTEST, "conformance/test_bad.py", f"--case-timeout={timeout}"],
+        cwd=root,
+        env=environment(
+            root, PYTEST_DISABLE_PLUGIN_AUTOLOAD="1", MARKER=marker, TMPDIR=str(scratch)
+        ),
+        stdout=subprocess.DEVNULL,
+        start_new_session=True,
+        preexec_fn=default_signals,
+    ) as suite:
+        wait_for(lambda: (root / "hanging").exists() or suite.poll() is not None)
+        os.killpg(suite.pid, signal.Signals[name])
+    assert suite.returncode == (-signal.SIGKILL if name == "SIGKILL" else 2)
+    wait_for(lambda: not processes_with(marker))
+    assert list(scratch.iterdir()) == []
+
+
+@pytest.mark.parametrize("workers", [[], ["-n1"]])
+def test_a_cases_process_does_not_grow_with_the_suite(workers, tmp_path):
+    """Which keeps the time for a case flat. What it prints is shown with its failure."""
+    root = copy_checkout(tmp_path)
+    (root / "conformance" / "test_bad.py").write_text(TELLS_ITS_SIZE)
+
+    def size():
+        output = run_suite(tmp_path, "--case=bad", *workers, root=root).output
+        return int(re.search(r"captured output -+\npages: (\d+)", output)[1]) * mmap.PAGESIZE
+
+    before = size()
+    (root / "conformance" / "test_ballast.py").write_text(
+        "ballast = bytes(64 << 20)\ndef test_nothing(process, check): pass\n"
+    )
+    assert size() < before + (16 << 20)
 
 
 def test_a_failure_says_all_that_is_needed_and_its_command_reruns_it(tmp_path):

@@ -59,7 +59,7 @@ class ForkServer(Generic[Request, Answer]):
             self._connection.send_bytes(message)
             answer: Answer | NoAnswer = self._connection.recv()
         except (EOFError, OSError):
-            self.stop()
+            self.stop(grace=0)
             death = describe_death(self._process.exitcode or 0)
             raise NoAnswer(f"the case's parent process {death}") from None
         except BaseException:
@@ -70,9 +70,9 @@ class ForkServer(Generic[Request, Answer]):
             raise answer
         return answer
 
-    def stop(self) -> None:
+    def stop(self, grace: float = 2 * GRACE_SECONDS) -> None:
         self._connection.close()
-        self._process.join(2 * GRACE_SECONDS)
+        self._process.join(grace)
         self._process.kill()
         self._process.join()
 
