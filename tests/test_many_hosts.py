@@ -260,15 +260,13 @@ def test_topic_that_cannot_be_collected_leaves_the_record_incomplete(tmp_path):
     assert done.record["complete"] is False
 
 
-@pytest.mark.parametrize(
-    ("workers", "says"), [([], "1 failed"), (["-n1"], "nothing would judge the cases")]
-)
-def test_a_run_from_a_folder_above_the_suite_is_never_green_unjudged(tmp_path, workers, says):
+@pytest.mark.parametrize("workers", [[], ["-n1"]])
+def test_a_run_from_a_folder_above_the_suite_is_never_green_unjudged(tmp_path, workers):
     """xdist's main process reads only the conftest of a folder that is named."""
     root = copy_checkout(tmp_path)
     fault = preloadable(tmp_path, "int mlock(void) { return 0; }")
     env = environment(root, PYTEST_DISABLE_PLUGIN_AUTOLOAD="1", LD_PRELOAD=fault)
     one_case = "lock_one_page and mlock-private_anon"
     done = run(*PYTEST, ".", "-k", one_case, *workers, cwd=root, env=env)
-    assert done.returncode == 1
-    assert says in done.stdout
+    assert done.returncode != 0
+    assert "1 failed" in done.stdout or "nothing would judge the cases" in done.stdout

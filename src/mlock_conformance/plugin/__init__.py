@@ -43,17 +43,23 @@ def pytest_addoption(parser: pytest.Parser) -> None:
     )
 
 
+def _found_too_late(config: pytest.Config) -> bool:
+    """Under `pytest .` xdist's main process never loads us, and pytest 8.0 drops our options."""
+    unjudged = hasattr(config, "workerinput") and JUDGED not in config.workerinput
+    return unjudged or not hasattr(config.option, "slow")
+
+
 def pytest_configure(config: pytest.Config) -> None:
     config.addinivalue_line("markers", "slow: runs only with --slow")
     config.addinivalue_line("markers", "throwaway: runs only with --throwaway-machine")
     if config.option.help:
         return
+    if _found_too_late(config):
+        raise pytest.UsageError("nothing would judge the cases: say `pytest conformance`")
     if config.option.throwaway_machine and getattr(config.option, "numprocesses", None):
         raise pytest.UsageError("--throwaway-machine would disturb parallel cases: leave out -n")
     if config.getoption("setuponly", False) or config.getoption("setupplan", False):
         raise pytest.UsageError("the cases have no set-up of pytest's to show: try --collect-only")
-    if hasattr(config, "workerinput") and JUDGED not in config.workerinput:
-        raise pytest.UsageError("nothing would judge the cases: with -n, say `pytest conformance`")
     forked_bridge.install()
     try:
         config.pluginmanager.register(Isolation(config), "mlock-conformance-isolation")
