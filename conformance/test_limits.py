@@ -159,7 +159,7 @@ def test_future_mmap_over_limit(process, flags, privilege, kind, check):
 
 def test_future_heap_over_limit(process, check):
     """Under MCL_FUTURE, what does growing the heap by more than the limit do?"""
-    process.grow_heap(pages=17)
+    process.try_heap(pages=17)
     process.given_limit(16 * PAGE)
     process.mlockall(FUTURE)
     process.grow_heap(pages=17)

@@ -144,7 +144,7 @@ def test_future_stays_on(process, way, check):
 @every_flags("future", "both")
 def test_future_heap_growth(process, flags, check):
     """Does MCL_FUTURE lock the pages by which the heap grows?"""
-    process.grow_heap(pages=2)  # the control: this heap can grow
+    process.try_heap(pages=2)  # the control: this heap can grow
     process.mlockall(flags)
     check(later=process.locked(process.grow_heap(pages=2)))
 

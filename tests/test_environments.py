@@ -213,3 +213,32 @@ def test_the_record_names_neither_host_nor_user(full_run):
     text = full_run("user").path.read_text()
     for private in (f'"{os.uname().nodename}"', "nobody", str(ROOT), sys.prefix):
         assert private not in text
+
+
+HEAP_THAT_KEEPS_ITS_PAGES = """
+#include <stdint.h>
+#include <sys/mman.h>
+
+void *sbrk(intptr_t change)
+{
+    static char *end, *top;
+    if (!end)
+        end = top = mmap(0, 8 << 20, PROT_NONE, MAP_PRIVATE | MAP_ANON, -1, 0);
+    if (end + change > top) {
+        int flags = MAP_FIXED | MAP_PRIVATE | MAP_ANON;
+        if (mmap(top, end + change - top, PROT_READ | PROT_WRITE, flags, -1, 0) == MAP_FAILED)
+            return (void *)-1;
+        top = end + change;
+    }
+    end += change;
+    return end - change;
+}
+"""
+
+
+def test_a_heap_that_regrows_without_mapping_is_caught(tmp_path):
+    """As QEMU 7.2's does."""
+    library = preloadable(tmp_path, HEAP_THAT_KEEPS_ITS_PAGES)
+    cases = {"mlockall.future_heap_growth[future]", "limits.future_heap_over_limit"}
+    suite = run_suite(tmp_path, *(f"--case={id}" for id in cases), LD_PRELOAD=library)
+    assert set(suite.having("diverges")) == cases

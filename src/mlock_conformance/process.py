@@ -159,6 +159,13 @@ class Process:
     def grow_heap(self, pages: int) -> Region:
         return self._make(pages, "private_anon", "grow_heap", pages)
 
+    def try_heap(self, pages: int) -> None:
+        """Grow the heap and shrink it back, so that the next growth is always a regrowth.
+
+        An emulator may treat that apart, and it must not hang on what Python has freed.
+        """
+        self._do("try_heap", pages)
+
     def below_stack(self) -> Region:
         """The page that the stack grows into when it is stored to."""
         return self._make(1, "private_anon", "below_stack")

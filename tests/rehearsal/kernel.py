@@ -175,7 +175,11 @@ class Kernel:
 
     def sbrk(self, length):
         old_end = self.heap_end or self.memory.reserve(1 << 20)
-        self.heap_end = self._map(old_end, length, 3) + length
+        if length < 0:
+            self.memory.unmap(old_end + length, -length)
+        else:
+            self._map(old_end, length, 3)
+        self.heap_end = old_end + length
         return old_end
 
     def munmap(self, address, length):

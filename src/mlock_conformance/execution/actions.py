@@ -184,6 +184,13 @@ class Actions:
         old_end = self.libc.pointer("sbrk", (pages + 1) * self.page)
         return old_end if isinstance(old_end, str) else old_end + -old_end % self.page
 
+    def try_heap(self, pages: int) -> str:
+        """In one step, or malloc might extend the heap in between."""
+        end = self.grow_heap(pages)
+        if isinstance(end, int):
+            end = self.libc.pointer("sbrk", -(pages + 1) * self.page)
+        return end if isinstance(end, str) else "ok"
+
     def below_stack(self) -> Made:
         page = self.adapter.stack_address() // self.page * self.page
         while self.adapter.msync_page(page, "MS_ASYNC") == "ok":

@@ -23,6 +23,7 @@ LINUX_ONLY = {
     "resize": "MREMAP_MAYMOVE",
     "attach": "",
     "grow_heap": "",
+    "try_heap": "",
     "below_stack": "",
     "use_up_mappings": "",
 }

@@ -54,6 +54,13 @@ static char *grow_heap(size_t pages)
 	return old_end == (char *)-1 ? MAP_FAILED : page_of((uintptr_t)old_end + P - 1);
 }
 
+static int try_heap(size_t pages)
+{
+	if (grow_heap(pages) == MAP_FAILED)
+		return -1;
+	return sbrk(-(intptr_t)((pages + 1) * P)) == (void *)-1 ? -1 : 0;
+}
+
 static char *below_stack(void)
 {
 	char *page = page_of((uintptr_t)&page);
