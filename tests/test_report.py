@@ -227,10 +227,13 @@ def test_output_never_replaces_a_record(tmp_path, route):
     assert source.read_bytes() == other.read_bytes() == before
 
 
-def test_output_never_replaces_the_table(tmp_path):
+@pytest.mark.parametrize("name", ["mine.toml", "other-name.toml"])
+def test_output_never_replaces_the_table(tmp_path, name):
     table = tmp_path / "mine.toml"
     table.write_text(text := '[manual]\nextends = "linux"\n')
-    done = command("report", *saved(tmp_path, record(case())), "--manual", table, "-o", table)
+    os.link(table, tmp_path / "other-name.toml")
+    output = tmp_path / name
+    done = command("report", *saved(tmp_path, record(case())), "--manual", table, "-o", output)
     assert done.status == 2
     assert table.read_text() == text
 

@@ -98,7 +98,7 @@ def check_writable(path: Path) -> None:
 def spare_inputs(output: Path, inputs: Iterable[Path]) -> None:
     """Refuse an output that is one of the inputs, or a table or baseline of the suite's own."""
     for path in (*inputs, *MANUALS.glob("*.toml"), *BASELINES.glob("*.toml")):
-        if _target(path) == _target(output) and not is_stream(output):
+        if _same_file(output, path):
             raise InputError(f"{output}: will not write over it, as it is an input")
 
 
@@ -137,6 +137,13 @@ def write_to_stdout(text: str) -> None:
 
 def _encoded(text: str) -> bytes:
     return text.encode(errors="backslashreplace")
+
+
+def _same_file(one: Path, other: Path) -> bool:
+    try:
+        return one.samefile(other)  # also under a hard link, or a name that differs in case
+    except OSError:  # such as a baseline that is yet to be written
+        return _target(one) == _target(other)
 
 
 def _target(path: Path) -> Path:
