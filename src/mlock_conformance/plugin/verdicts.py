@@ -1,7 +1,6 @@
 """Judges each report as it arrives, and ends the run with records, a summary and a status."""
 
 import math
-import sys
 import time
 from collections import Counter
 from contextlib import suppress
@@ -88,8 +87,7 @@ class Verdicts:
     def pytest_runtest_logreport(self, report: pytest.TestReport) -> None:
         worker = getattr(report, "node", None)
         name = worker.gateway.id if worker else ""
-        # Taken off the report, which pytest keeps: a smaller parent forks faster.
-        if observation := vars(report).pop("observation", None):
+        if observation := getattr(report, "observation", None):
             run = self._run(worker, observation)
             run.workers.add(name)
             result = self.latest[name] = self._judge(run, observation)
@@ -118,15 +116,8 @@ class Verdicts:
         return self.runs[key]
 
     def _judge(self, run: HostRun, seen: dict[str, Any]) -> Result:
-        verdict, trace = Verdict(seen["verdict"]), tuple(map(sys.intern, seen["trace"]))
-        raw = Result(
-            seen["id"],
-            verdict,
-            seen["observed"],
-            trace,
-            sys.intern(seen["question"]),
-            seen["reason"],
-        )
+        verdict, trace = Verdict(seen["verdict"]), tuple(seen["trace"])
+        raw = Result(seen["id"], verdict, seen["observed"], trace, seen["question"], seen["reason"])
         run.cases[raw.id] = run.judging.judge(raw)
         return run.cases[raw.id]
 
