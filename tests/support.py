@@ -62,9 +62,9 @@ def default_signals():
         signal.signal(number, signal.SIG_DFL)
 
 
-def cli(*arguments, cwd=ROOT):
+def cli(*arguments, cwd=ROOT, env=None):
     """`mlock-conformance ARGUMENTS`"""
-    return run(sys.executable, "-m", "mlock_conformance", *arguments, cwd=cwd)
+    return run(sys.executable, "-m", "mlock_conformance", *arguments, cwd=cwd, env=env)
 
 
 # Only the plugins that the suite needs: those of the development tools are slow to load.

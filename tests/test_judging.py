@@ -1,12 +1,11 @@
 """Verdicts, and the baseline file."""
 
-import sys
 from dataclasses import replace
 
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support import ROOT, copy_checkout, environment, needs_linux, run, run_suite
+from support import ROOT, cli, copy_checkout, environment, needs_linux, run_suite
 
 from mlock_conformance import catalogue
 from mlock_conformance.baseline import Accepted, default_path, read_baseline, update_baseline
@@ -224,8 +223,7 @@ def test_no_output_replaces_a_table_or_baseline_that_was_not_named(name, tmp_pat
         ["judge", ROOT / "reports" / "c-initramfs.log", f"--record={name}"],
         ["report", ROOT / "reports" / "host.json", "-o", name],
     ):
-        program = [sys.executable, "-m", "mlock_conformance"]
-        done = run(*program, *command, "--manual=mine.toml", cwd=root, env=environment(root))
+        done = cli(*command, "--manual=mine.toml", cwd=root, env=environment(root))
         assert done.returncode > 1
         assert f"{name}: will not write over it" in done.stderr
         assert (root / name).read_bytes() == before

@@ -9,23 +9,16 @@ from statistics import mean
 from typing import Any
 
 import tomlkit
+from targets.job import copy_checkout
 
 from benchmarks import show, within
 from benchmarks.suite import time_pytest
 from mlock_conformance import catalogue
-from mlock_conformance.layout import ROOT
 
 TIMES = 10
 PREFIXES = [f"copy{number}_" for number in range(1, TIMES)]  # of the topics that are added
 
 Document = dict[str, Any]
-
-
-def copy_checkout(folder: Path) -> Path:
-    for part in ("conformance", "fixtures", "src"):
-        shutil.copytree(ROOT / part, folder / part)
-    shutil.copy(ROOT / "pyproject.toml", folder)
-    return folder
 
 
 def with_copies(entries: Document) -> Document:

@@ -26,6 +26,15 @@ class Failure(Exception):
     """The run could not be made; the message is for the user."""
 
 
+def copy_checkout(folder: Path) -> Path:
+    """A copy can be handed to any user or guest, and edits during the run do not reach it."""
+    for part in ("conformance", "fixtures", "src"):
+        ignore = shutil.ignore_patterns("__pycache__")
+        shutil.copytree(CHECKOUT / part, folder / part, ignore=ignore)
+    shutil.copy(CHECKOUT / "pyproject.toml", folder)
+    return folder
+
+
 @dataclass(frozen=True)
 class Job:
     label: str
@@ -37,13 +46,6 @@ class Job:
     @property
     def checkout(self) -> Path:
         return self.scratch / "checkout"
-
-    def copy_checkout(self) -> None:
-        """A copy can be handed to any user or guest, and edits during the run do not reach it."""
-        for part in ("conformance", "fixtures", "src"):
-            ignore = shutil.ignore_patterns("__pycache__")
-            shutil.copytree(CHECKOUT / part, self.checkout / part, ignore=ignore)
-        shutil.copy(CHECKOUT / "pyproject.toml", self.checkout)
 
     def baselines(self) -> dict[Path, bytes]:
         files = (path for path in (self.checkout / BASELINES).rglob("*") if path.is_file())
